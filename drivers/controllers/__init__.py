@@ -1,0 +1,1 @@
+"""Drivers that set phase shifters and attenuators."""

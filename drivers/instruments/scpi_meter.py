@@ -1,0 +1,58 @@
+"""Any instrument that answers one SCPI query with a power."""
+
+import logging
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt
+
+from drivers.instruments.scpi import ScpiInstrument, ScpiSettings
+from hil.errors import BadReplyError
+from hil.formats.driver_section import DriverContext
+
+_log = logging.getLogger(__name__)
+Unit = Literal["dBm", "W", "mW"]
+
+
+class ScpiMeterSettings(ScpiSettings):
+    roles = ("meter",)
+
+    query: Annotated[str, Field(min_length=1)] = "READ?"
+    unit: Unit
+    field: PositiveInt | None = None
+
+    def build(self, context: DriverContext) -> "ScpiMeter":
+        return ScpiMeter(ScpiInstrument(self.channel(context), self), self.query, self.unit, self.field)
+
+
+class ScpiMeter:
+    def __init__(self, instrument: ScpiInstrument, query: str, unit: Unit, field: int | None = None) -> None:
+        """``field`` picks one number of several, counting from 1."""
+        self._instrument, self._query, self._unit, self._field = instrument, query, unit, field
+        self._first = True
+
+    def open(self) -> None:
+        self._instrument.open()
+
+    def close(self) -> None:
+        self._instrument.close()
+
+    def read_dbm(self) -> float:
+        numbers, name = self._instrument.query_numbers(self._query), self._instrument.name
+        if len(numbers) < (self._field or 1) or (self._field is None and len(numbers) > 1):
+            raise BadReplyError(
+                f'{name}: "{self._query}" was answered with {len(numbers)} numbers. '
+                "Set field to the one that is the power, counting from 1."
+            )
+        value = numbers[(self._field or 1) - 1]
+        first, self._first = self._first, False
+        if self._unit == "dBm":
+            if first and 0 < value < 1e-3:
+                _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, value)
+            return value
+        if value <= 0:
+            raise BadReplyError(
+                f"{name}: it read {value:g} {self._unit}, which is no power. Zero the sensor or raise the level; "
+                'if it answers in dBm, set unit = "dBm".'
+            )
+        return 10 * math.log10(value) + (30 if self._unit == "W" else 0)

@@ -1,0 +1,1 @@
+"""Byte links to devices, and lines of text over them."""

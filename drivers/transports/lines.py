@@ -1,0 +1,96 @@
+"""Lines of text over a link, with the framing that the device uses."""
+
+import re
+import time
+from dataclasses import dataclass
+
+from drivers.transports.link import Link
+from hil.errors import BadReplyError
+
+_UNTERMINATED_GAP_S = 0.03
+"""Longer than the 16 ms for which a USB serial adapter may hold bytes back."""
+_MAX_LINE = 1 << 24
+
+
+@dataclass(frozen=True)
+class Framing:
+    write_termination: str = "\n"
+    read_termination: str | None = None
+    """None takes LF, CR or both. With "" a reply ends when the device falls silent."""
+    echo: bool = False
+    prompt: str = ""
+
+
+class LineChannel:
+    def __init__(self, link: Link, framing: Framing | None = None) -> None:
+        self.link, self.framing = link, framing or Framing()
+        ending = self.framing.read_termination
+        self._end = re.compile(re.escape(ending.encode()) if ending else rb"[\r\n]")
+        self._prompt = self.framing.prompt.strip().encode()
+        self._buffer = b""
+
+    def send(self, line: str) -> None:
+        """Send a line in one write, and take its echo if the device gives one."""
+        self.link.write((line + self.framing.write_termination).encode())
+        if self.framing.echo and (echo := self.receive(line, expected=line)) != line.strip():
+            raise self.unexpected(line, echo, "its echo")
+
+    def receive(self, request: str, expected: str | None = None, timeout_s: float | None = None) -> str:
+        """The next line that is not blank. ``expected`` saves waiting for silence when replies are unterminated."""
+        patience_s = timeout_s or self.link.timeout_s
+        deadline, unterminated = time.monotonic() + patience_s, self.framing.read_termination == ""
+        while True:
+            while end := self._end.search(self._buffer):
+                line, self._buffer = self._clean(self._buffer[: end.start()]), self._buffer[end.end() :]
+                if line:
+                    return line.decode("latin-1")
+            wait_s = deadline - time.monotonic()
+            if unterminated and (part := self._clean(self._buffer)):
+                if expected is not None and part.startswith(expected.encode()):
+                    self._buffer = part[len(expected.encode()) :]
+                    return expected
+                if wait_s > 0 and not (more := self.link.read(_UNTERMINATED_GAP_S)):
+                    self._buffer = b""
+                    return part.decode("latin-1")
+            elif wait_s > 0:
+                more = self.link.read(wait_s)
+            if wait_s <= 0 or len(self._buffer) > _MAX_LINE:
+                raise self._silence(request, patience_s)
+            self._buffer += more
+
+    def unasked(self, quiet_s: float = 0.0) -> bytes:
+        """Take whatever the device has sent that nothing is waiting for, less blanks and prompts."""
+        received, self._buffer = self._buffer + self.link.drain(quiet_s), b""
+        return received.strip(b" \t\r\n" + self._prompt)
+
+    def clear(self) -> None:
+        """Forget a part-read reply."""
+        self._buffer = b""
+
+    def unexpected(self, request: str, reply: str, wanted: str) -> BadReplyError:
+        """The error for a reply that is not the one wanted, with the likeliest cause."""
+        hint = ""
+        if reply == request.strip():
+            hint = " The device echoes: set echo = true."
+        elif not (reply.isascii() and reply.isprintable()):
+            hint = self._baud_hint()
+        got = reply.encode("latin-1")[:80]
+        return BadReplyError(f'{self.link.name}: "{request}" was answered with {got!r}, not {wanted}.{hint}')
+
+    def _clean(self, line: bytes) -> bytes:
+        line = line.strip()
+        while self._prompt and line.startswith(self._prompt):
+            line = line[len(self._prompt) :].lstrip()
+        return line
+
+    def _silence(self, request: str, patience_s: float) -> BadReplyError:
+        got, self._buffer = self._buffer.strip()[:80], b""
+        if got and got.isascii() and got.decode().isprintable():
+            hint = ' If replies have no line end, set read_termination = "".'
+        else:
+            hint = self._baud_hint() or " Check the command and write_termination."
+        received = f" (got {got!r})" if got else ""
+        return BadReplyError(f'{self.link.name}: no reply to "{request}" in {patience_s:g} s{received}.{hint}')
+
+    def _baud_hint(self) -> str:
+        return f" Check the baud rate ({self.link.baud}) and the line ends." if self.link.baud else ""

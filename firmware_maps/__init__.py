@@ -1,0 +1,1 @@
+"""Register maps and serial words of T/R parts, as data."""

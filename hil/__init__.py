@@ -1,0 +1,44 @@
+"""Hardware-in-the-loop control for phased arrays.
+
+Names load on first use, so that the command line starts without importing NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hil.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from hil.adaptive import *  # noqa: F403
+    from hil.arrays import *  # noqa: F403
+    from hil.devices import Rig as Rig
+    from hil.errors import DeviceError as DeviceError
+    from hil.errors import HilError as HilError
+    from hil.errors import InputError as InputError
+    from hil.quantization import *  # noqa: F403
+    from hil.rig import *  # noqa: F403
+
+_EXPORTS = {
+    "hil.errors": "DeviceError HilError InputError",
+    "hil.arrays": """
+        Array Chebyshev CoupledDipoles Cut Direction Taylor Uniform beamwidth_deg cancellation_pattern
+        directivity_dbi excitation null_depth_db pattern sidelobe_db
+    """,
+    "hil.quantization": "Codes Quantizer StateTable Window",
+    "hil.devices": "Rig",
+    "hil.adaptive": "Adaptation adapt",
+    "hil.rig": "load_rig open_rig",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hil' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})

@@ -1,0 +1,32 @@
+"""The check that keeps a power-minimizing search from turning on the wanted signal."""
+
+import math
+
+from hil.devices import Rig
+from hil.errors import InputError
+from hil.quantization import SearchSpace
+
+DEFAULT_MAX_LOSS_DB = 10.0
+
+
+def guard_main_beam(rig: Rig, space: SearchSpace, max_loss_db: float = DEFAULT_MAX_LOSS_DB) -> float:
+    """The window's worst-case main-beam loss in dB. It is refused when that is above ``max_loss_db``."""
+    if not max_loss_db >= 0:
+        raise InputError(f"max_loss_db must not be negative, but is {max_loss_db:g}.")
+    loss_db = space.worst_loss_db(rig.quantizer, rig.array.response(rig.look.theta_deg, rig.look.phi_deg))
+    if loss_db > max_loss_db:
+        damage, override = (
+            ("could null the main beam: the worst-case loss is total (inf dB)", "inf")
+            if math.isinf(loss_db)
+            else (
+                f"could suppress the main beam: the worst-case loss is {loss_db:.1f} dB",
+                math.ceil(loss_db),
+            )
+        )
+        raise InputError(
+            f"This window {damage}, and the limit is {max_loss_db:g} dB. The loop minimizes all power, the "
+            f"wanted signal's too. Adapt fewer LSBs or elements, or override with --max-loss-db {override} "
+            "(max_loss_db in Python).",
+            worst_loss_db=loss_db,
+        )
+    return loss_db

@@ -1,0 +1,150 @@
+"""Run logs: JSON Lines, a header and then one line for each reading."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.adaptive.readings import Reading
+from hil.arrays import Array, Direction
+from hil.arrays.types import Complexes
+from hil.devices import Rig
+from hil.errors import InputError
+from hil.files import PathLike, file_errors, read_text, set_aside
+from hil.quantization import Codes, Quantizer, StateTable
+from hil.version import __version__
+
+FORMAT = "arrayhil run log"
+FORMAT_VERSION = 1
+_log = logging.getLogger(__name__)
+
+
+class RunLogWriter:
+    """Each line goes to the operating system in one write, so a killed run leaves a readable log."""
+
+    def __init__(self, path: PathLike, rig: Rig, seed: int, options: Mapping[str, Any]) -> None:
+        self.path = Path(path)
+        if self.path.suffix == ".toml":
+            raise InputError(f"{path}: a run log needs a name of its own, such as run.jsonl.")
+        set_aside(self.path)
+        with file_errors(path, "write"):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self.path.open("wb", buffering=0)
+        quantizer = rig.quantizer
+        self._write(
+            {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "software_version": __version__,
+                "started": datetime.now(UTC).isoformat(timespec="seconds"),
+                "seed": seed,
+                "options": dict(options),
+                "rig": dict(rig.description),
+                "rig_file": str(Path(rig.source).resolve()) if Path(rig.source).is_file() else None,
+                "frequency_hz": rig.array.frequency_hz,
+                "look_deg": [rig.look.theta_deg, rig.look.phi_deg],
+                "positions_m": rig.array.positions_m.tolist(),
+                "phase_states": _pairs(quantizer.phase.gains),
+                "attenuator_states": _pairs(quantizer.attenuator.gains),
+                "channel_gains": _pairs(quantizer.channel_gains),
+            }
+        )
+
+    def add(self, reading: Reading) -> None:
+        self._write(
+            {
+                **reading.codes.as_json(),
+                "power_dbm": reading.power_dbm,
+                "stage": reading.stage,
+                "time_s": round(reading.time_s, 6),
+            }
+        )
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, record: Mapping[str, Any]) -> None:
+        line = (json.dumps(record, separators=(",", ":"), allow_nan=False, default=str) + "\n").encode()
+        with file_errors(self.path, "write"):
+            while line:
+                line = line[self._file.write(line) :]
+
+
+@dataclass(frozen=True, eq=False)
+class RunLog:
+    """A log, read back. It describes the rig well enough to stand without the rig file."""
+
+    header: Mapping[str, Any]
+    array: Array
+    """The elements' positions, without their model."""
+    look: Direction
+    quantizer: Quantizer
+    readings: tuple[Reading, ...]
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.readings) and self.readings[-1].stage == "final"
+
+    @property
+    def result(self) -> Reading:
+        """The reading of the setting that was left latched, or the lowest one of a run that was cut short."""
+        if not self.readings:
+            raise InputError("The log holds no readings: the run stopped before its first one.")
+        if not self.finished:
+            return min(self.readings, key=lambda reading: reading.power_dbm)
+        last = self.readings[-1]
+        quiescent = next(each for each in reversed(self.readings) if each.codes == self.readings[0].codes)
+        return last if last.power_dbm <= quiescent.power_dbm else quiescent
+
+
+def read_run_log(path: PathLike) -> RunLog:
+    """Read a log. A last line that was cut off in mid-write is left out, with a warning."""
+    text, _ = read_text(path)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    try:
+        header = json.loads(lines[0][1])
+        is_log, version = header["format"] == FORMAT, header["format_version"]
+    except (IndexError, ValueError, KeyError, TypeError):
+        is_log = False
+    if not is_log:
+        raise InputError(f"{path}: it does not start with a run log's header. Give the file that hil adapt wrote.")
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: it is a version {version} run log, which this release cannot read. Upgrade.")
+    number, readings = lines[0][0], []
+    try:
+        array = Array(np.array(header["positions_m"]), header["frequency_hz"])
+        look = Direction(*header["look_deg"])
+        phase, attenuator = (StateTable(_complex(header[f"{part}_states"])) for part in ("phase", "attenuator"))
+        quantizer = Quantizer(array.elements, phase, attenuator, _complex(header["channel_gains"]))
+        for number, line in lines[1:]:
+            if number == lines[-1][0] and not line.rstrip().endswith("}"):
+                _log.warning("%s, line %d: it was cut off, and is left out.", path, number)
+            else:
+                readings.append(_reading(json.loads(line), quantizer))
+    except (ValueError, KeyError, TypeError, IndexError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{path}, line {number}: it is damaged: {cause}.") from None
+    return RunLog(header, array, look, quantizer, tuple(readings))
+
+
+def _reading(record: Mapping[str, Any], quantizer: Quantizer) -> Reading:
+    codes = Codes(np.array(record["phase_codes"]), np.array(record["attenuator_codes"]))
+    quantizer.check(codes)
+    power_dbm = float(record["power_dbm"])
+    if not np.isfinite(power_dbm):
+        raise ValueError(f"power_dbm is {power_dbm}")
+    return Reading(codes, power_dbm, str(record.get("stage", "search")), float(record.get("time_s", 0)))
+
+
+def _pairs(values: Complexes) -> Any:
+    return np.stack([values.real, values.imag], axis=-1).round(9).tolist()
+
+
+def _complex(pairs: Any) -> Complexes:
+    values = np.array(pairs, dtype=float)
+    return np.asarray(values[..., 0] + 1j * values[..., 1])

@@ -1,0 +1,41 @@
+"""The ``hil`` command. Each subcommand is the function ``command`` in the module of its name."""
+
+import sys
+from collections.abc import Sequence
+
+from hil.version import __version__
+
+COMMANDS = {
+    "demo": "Null two interferers on a simulated bench, over real links.",
+    "init": "Write a commented rig or bench file to start from.",
+    "adapt": "Null interference by minimizing the output power.",
+    "report": "Turn a run log into one HTML page.",
+    "serve": "Run a simulated bench, and write the rig file that reaches it.",
+    "reproduce": "Run the cases of a paper, with plots and a table.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Help and version import nothing heavy."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    as_json = "--json" in arguments
+    arguments = [argument for argument in arguments if argument != "--json"]
+    if arguments == ["--version"]:
+        print(f'{{"version": "{__version__}"}}' if as_json else f"arrayhil {__version__}")
+        return 0
+    if arguments[:1] in (["--help"], ["-h"]) or not (arguments or as_json):
+        print(_help())
+        return 0
+
+    from hil.cli.running import run
+
+    return run(arguments[0] if arguments else "", arguments[1:], as_json)
+
+
+def _help() -> str:
+    commands = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
+    return (
+        "Usage: hil COMMAND [OPTIONS]\n\nHardware-in-the-loop control for phased arrays. Start with: hil demo\n\n"
+        f"Commands:\n{commands}\n\nEvery command takes --help and --json. hil --version gives the release.\n"
+        "Exit status: 0 done, 2 bad input, 3 device fault, 4 goal not reached, 130 interrupted."
+    )

@@ -1,0 +1,48 @@
+"""``hil reproduce``."""
+
+import csv
+import io
+import logging
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.output import Result, progress, table
+from hil.errors import InputError, suggest
+from hil.files import write_atomically
+from hil.reports.figures import save_figure
+from hil.reproduce import PAPERS, Reproduction
+
+
+def command(
+    paper: Annotated[str, typer.Argument(metavar="|".join(PAPERS), help="Which paper's cases to run.")],
+    seeds: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Runs of each random case.  [default: each paper's own]"),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where plots and tables go.")] = Path("hil-reproduce"),
+) -> Result:
+    """Run the cases of a paper on this library's own models, with plots and a table."""
+    if paper not in PAPERS:
+        raise InputError(f'There is no paper "{paper}". {suggest(paper, PAPERS)}')
+    run = import_module(f"hil.reproduce.{PAPERS[paper]}").reproduce
+    # Each of the many runs would otherwise introduce itself.
+    logging.getLogger("hil").setLevel(logging.WARNING)
+    made: Reproduction = run(progress, **({} if seeds is None else {"seeds": seeds}))
+    written = [save_figure(figure, out / f"{paper}-{name}.png") for name, figure in made.figures.items()]
+    parts = [made.model]
+    for name, rows in made.tables.items():
+        cells = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
+        text = io.StringIO()
+        csv.writer(text).writerows(cells)
+        written.append(write_atomically(out / f"{paper}-{name}.csv", text.getvalue()))
+        parts.append(f"{name}\n{table(cells)}")
+    parts += [*made.notes, "\n".join(f"Wrote {path}" for path in written)]
+    data = {"model": made.model, "tables": made.tables, "notes": made.notes, "files": written}
+    return Result(data, "\n\n".join(parts))
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)

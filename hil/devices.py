@@ -1,0 +1,119 @@
+"""What the library asks of hardware. Simulated and real devices meet the same small protocols."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
+
+from hil.arrays import Array, Direction
+from hil.errors import InputError
+from hil.quantization import Codes, Quantizer
+
+
+@runtime_checkable
+class Device(Protocol):
+    """Building a device touches nothing; ``open`` does."""
+
+    def open(self) -> None:
+        """Connect and get ready."""
+
+    def close(self) -> None:
+        """Release the link. Safe on a device that is closed or has failed."""
+
+
+@runtime_checkable
+class Controller(Device, Protocol):
+    """Sets the phase shifters and attenuators."""
+
+    @property
+    def quantizer(self) -> Quantizer:
+        """What its codes nominally do."""
+
+    def apply(self, codes: Codes, *, everything: bool = False) -> None:
+        """Stage and latch a setting, and return once it is in effect.
+
+        Only what changed is sent, unless ``everything`` is set or the hardware's state is in doubt.
+        """
+
+    def holds(self) -> bool:
+        """False when the last setting may have been lost since it was applied, as in a restart."""
+
+
+@runtime_checkable
+class PowerMeter(Device, Protocol):
+    """Measures the array's output."""
+
+    def read_dbm(self) -> float:
+        """One fresh reading, begun after this call.
+
+        It makes one attempt, and raises ``BadReplyError`` when another is worth making.
+        """
+
+
+@runtime_checkable
+class VectorMeter(Device, Protocol):
+    """Measures the array's output in amplitude and phase, against the source that feeds it."""
+
+    def read_complex(self) -> complex:
+        """One fresh reading of transmission, such as S21. Attempts are as for ``PowerMeter``."""
+
+
+_Kind = TypeVar("_Kind")
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """An array, where it looks, and its devices by role. ``hil.load_rig`` makes one from a file."""
+
+    array: Array
+    look: Direction
+    devices: Mapping[str, Device] = field(default_factory=dict)
+    calibrated: Quantizer | None = None
+    """What the codes were measured to do, where that is known."""
+    description: Mapping[str, Any] = field(default_factory=dict)
+    """The rig file's contents, which run logs keep."""
+    source: str = "The rig"
+    """The rig file's path, for messages."""
+    _open: set[str] = field(default_factory=set, repr=False)
+
+    @property
+    def controller(self) -> Controller:
+        return self.device("controller", Controller)  # type: ignore[type-abstract]
+
+    @property
+    def meter(self) -> PowerMeter:
+        return self.device("meter", PowerMeter)  # type: ignore[type-abstract]
+
+    @property
+    def quantizer(self) -> Quantizer:
+        """The best knowledge of what the codes do: calibrated if possible, else nominal."""
+        return self.calibrated or self.controller.quantizer
+
+    def quiescent_codes(self) -> Codes:
+        """The codes of the tapered beam, steered to ``look``."""
+        return self.quantizer.quantize(self.array.quiescent_weights(self.look))
+
+    def device(self, role: str, kind: type[_Kind]) -> _Kind:
+        """The device in ``role``, checked to meet the protocol ``kind``."""
+        if role not in self.devices:
+            raise InputError(f"{self.source} has no [{role}] section, and this needs one.")
+        device = self.devices[role]
+        if not isinstance(device, kind):
+            raise InputError(f"{self.source}: the driver in [{role}] cannot act as a {kind.__name__}.")
+        return device
+
+    @contextmanager
+    def open(self, *roles: str) -> Iterator[Self]:
+        """Open the devices in these roles, or all of them, and close them afterwards.
+
+        Those that are open already are left as they are, so the calls may nest.
+        """
+        wanted = {role: self.device(role, Device) for role in roles or self.devices}  # type: ignore[type-abstract]
+        with ExitStack() as stack:
+            for role, device in wanted.items():
+                if role not in self._open:
+                    self._open.add(role)
+                    stack.callback(self._open.discard, role)
+                    stack.callback(device.close)
+                    device.open()
+            yield self

@@ -1,0 +1,84 @@
+"""Reading text as editors save it, and writing files so that nothing is lost."""
+
+import codecs
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from hil.errors import InputError
+
+PathLike = str | os.PathLike[str]
+_log = logging.getLogger(__name__)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def file_errors(path: PathLike, action: str) -> Iterator[None]:
+    """Turn an operating-system error into a message that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot {action} it: {error.strerror or error}.") from error
+
+
+def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
+    """A file's text with LF line ends, and whether its encoding is certain.
+
+    A file that is not Unicode is read as Windows-1252. That is a guess, and is safe only for its ASCII.
+    """
+    with file_errors(path, "read"), Path(path).open("rb") as file:
+        if os.fstat(file.fileno()).st_size > max_bytes:
+            raise InputError(f"{path}: it is larger than {max_bytes:,} bytes, the limit for this kind of file.")
+        data = file.read()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text, certain = data.decode(encoding), True
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: it starts as {encoding} text but is damaged at byte {error.start}.") from None
+        text, certain = data.decode("cp1252", errors="replace"), False
+    if "\0" in text:
+        raise InputError(f"{path}: it is a binary file, and text is needed.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a"), certain
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> Path:
+    """Write a file so that a crash leaves either the old contents or the new."""
+    target = Path(path)
+    partial = target.parent / f".{target.name}.{os.getpid()}.part"
+    with file_errors(path, "write"):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    return target
+
+
+def set_aside(path: PathLike) -> None:
+    """Rename a file that is in the way to ``name.1.ext``, so that an earlier measurement survives."""
+    target = Path(path)
+    if target.is_file() and target.stat().st_size:
+        names = (target.with_name(f"{target.stem}.{number}{target.suffix}") for number in count(1))
+        kept = next(name for name in names if not name.exists())
+        with file_errors(path, "rename"):
+            target.rename(kept)
+        _log.warning("%s was already there, and is kept as %s.", target, kept)

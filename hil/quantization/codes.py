@@ -1,0 +1,141 @@
+"""Codes, and the conversion between them and weights."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.arrays import excitation
+from hil.arrays.types import Complexes, Integers
+from hil.errors import InputError
+from hil.quantization.states import StateTable
+
+
+@dataclass(frozen=True, eq=False)
+class Codes:
+    """One setting of the hardware: a phase code and an attenuator code for each element."""
+
+    phase: Integers
+    attenuator: Integers
+
+    def __post_init__(self) -> None:
+        for name in ("phase", "attenuator"):
+            given = np.asarray(getattr(self, name))
+            if given.ndim != 1 or given.dtype.kind not in "iu":
+                raise InputError(f"{name} codes must be a list of whole numbers, one an element.")
+            codes = given.astype(np.int64)
+            codes.flags.writeable = False
+            object.__setattr__(self, name, codes)
+        if len(self.phase) != len(self.attenuator):
+            raise InputError(f"There are {len(self.phase)} phase but {len(self.attenuator)} attenuator codes.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Codes) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> bytes:
+        return self.phase.tobytes() + self.attenuator.tobytes()
+
+    def changed_from(self, previous: "Codes | None") -> Integers:
+        """The elements that differ from ``previous``: all of them when that is unknown."""
+        if previous is None:
+            return np.arange(len(self.phase))
+        return np.flatnonzero((self.phase != previous.phase) | (self.attenuator != previous.attenuator))
+
+    def as_json(self) -> dict[str, list[int]]:
+        """The codes under the keys that logs and commands use."""
+        return {"phase_codes": self.phase.tolist(), "attenuator_codes": self.attenuator.tolist()}
+
+
+@dataclass(frozen=True, eq=False)
+class Quantizer:
+    """What each code does: excitation = channel gain x phase state x attenuator state.
+
+    >>> quantizer = Quantizer(2, StateTable.phase_shifter(3, "advance"), StateTable.step_attenuator(4, 1.0))
+    >>> quantizer.quantize(excitation([1, 0.5j])).as_json()
+    {'phase_codes': [0, 2], 'attenuator_codes': [0, 6]}
+    """
+
+    elements: int
+    phase: StateTable
+    attenuator: StateTable = field(default_factory=StateTable.absent)
+    channel_gains: Complexes = field(default_factory=lambda: np.empty(0, dtype=complex))
+    """Each channel's fixed complex gain, from a calibration. All 1 when left out."""
+
+    def __post_init__(self) -> None:
+        self.phase.for_elements(self.elements)
+        self.attenuator.for_elements(self.elements)
+        gains = np.array(self.channel_gains if np.size(self.channel_gains) else [1] * self.elements, complex)
+        if gains.shape != (self.elements,) or not np.isfinite(gains).all():
+            raise InputError(f"channel_gains needs {self.elements} finite values, one an element.")
+        object.__setattr__(self, "channel_gains", gains)
+
+    def check(self, codes: Codes) -> None:
+        """Refuse codes that the hardware does not have."""
+        if len(codes.phase) != self.elements:
+            raise InputError(f"There are codes for {len(codes.phase)} elements, not {self.elements}.")
+        for name, values, table in (
+            ("phase", codes.phase, self.phase),
+            ("attenuator", codes.attenuator, self.attenuator),
+        ):
+            if values.min() < 0 or values.max() >= table.states:
+                element = int(np.flatnonzero((values < 0) | (values >= table.states))[0])
+                raise InputError(
+                    f"Element {element + 1} (counting from 1) has {name} code {values[element]}, "
+                    f"but codes run from 0 to {table.states - 1}."
+                )
+
+    def excitation(self, codes: Codes) -> Complexes:
+        """What the hardware multiplies each element by, shape (elements,)."""
+        self.check(codes)
+        rows = np.arange(self.elements)
+        phase = self.phase.for_elements(self.elements)[rows, codes.phase]
+        attenuation = self.attenuator.for_elements(self.elements)[rows, codes.attenuator]
+        applied: Complexes = self.channel_gains * phase * attenuation
+        return applied
+
+    def weights(self, codes: Codes) -> Complexes:
+        """The weights w that the codes really give."""
+        return excitation(self.excitation(codes))
+
+    def quantize(self, weights: ArrayLike) -> Codes:
+        """The nearest codes to ``weights``, scaled so that the hardest-driven channel is at full gain.
+
+        An amplitude below the attenuator's range gets its lowest state; ``out_of_range`` names such elements.
+        """
+        target = self._target(weights)
+        rows = np.arange(self.elements)
+        phases = self.phase.for_elements(self.elements)
+        levels = self.attenuator.for_elements(self.elements)
+        # Real attenuators turn the phase and real shifters change the gain, so each is chosen given the other.
+        through = np.abs(phases).mean(axis=1)
+        for _ in range(2):
+            attenuator = np.abs(np.abs(levels * through[:, None]) - np.abs(target)[:, None]).argmin(axis=1)
+            turned = phases * (levels[rows, attenuator] * target.conj())[:, None]
+            phase = np.abs(np.angle(turned)).round(9).argmin(axis=1)
+            through = np.abs(phases[rows, phase])
+        return Codes(phase, attenuator)
+
+    def out_of_range(self, weights: ArrayLike, tolerance_db: float = 1.0) -> Integers:
+        """The elements that ``weights`` want more than ``tolerance_db`` weaker than the hardware can go."""
+        lowest = np.abs(self.attenuator.for_elements(self.elements)).min(axis=1) * self._through()
+        return np.flatnonzero(np.abs(self._target(weights)) * 10 ** (tolerance_db / 20) < lowest)
+
+    def _through(self) -> np.ndarray:
+        mean: np.ndarray = np.abs(self.phase.for_elements(self.elements)).mean(axis=1)
+        return mean
+
+    def _target(self, weights: ArrayLike) -> Complexes:
+        """The gain wanted of each element's shifter and attenuator together."""
+        wanted = excitation(weights)
+        if wanted.shape != (self.elements,) or not np.isfinite(wanted).all() or not wanted.any():
+            raise InputError(f"Quantizing needs {self.elements} finite weights that are not all zero.")
+        strength = np.abs(self.channel_gains)
+        # Making up for a dead channel would turn all the others down to nothing.
+        alive = strength > 0.1 * np.median(strength)
+        target = wanted / np.where(alive, self.channel_gains, np.median(strength))
+        highest = np.abs(self.attenuator.for_elements(self.elements)).max(axis=1) * self._through()
+        scaled: Complexes = target / (np.abs(target) / highest).max()
+        return scaled

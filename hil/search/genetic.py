@@ -1,0 +1,126 @@
+"""A steady-state genetic algorithm for costs that are measured, and so noisy and dear."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hil.errors import InputError
+
+_MEMORY = 4
+"""Costs kept for each member. Older ones are forgotten, so that the search follows a drifting cost."""
+
+
+@dataclass(eq=False)
+class _Member:
+    words: NDArray[np.int64]
+    costs: deque[float] = field(default_factory=lambda: deque(maxlen=_MEMORY))
+    rechecked: bool = False
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs) / len(self.costs)
+
+
+class Genetic:
+    """Minimize a cost over vectors of whole numbers, gene ``i`` running from 0 to ``levels[i] - 1``.
+
+    A lucky cost does not win for good: one measurement in ``recheck_every`` goes to the leader, whose cost
+    is then the mean of its latest ones.
+
+    >>> search = Genetic([8, 8, 8], seed=1)
+    >>> for _ in range(200):
+    ...     words = search.ask()
+    ...     search.tell(words, float(((words - [1, 6, 3]) ** 2).sum()))
+    >>> search.best()
+    array([1, 6, 3])
+    """
+
+    def __init__(
+        self,
+        levels: ArrayLike,
+        start: ArrayLike | None = None,
+        *,
+        population: int = 4,
+        mutated_genes: float = 2.0,
+        step_fraction: float = 0.25,
+        recheck_every: int = 12,
+        seed: int | np.random.Generator | None = None,
+    ) -> None:
+        """``mutated_genes`` is the mean count a child; ``step_fraction`` their rms step over the gene's range."""
+        self._levels = np.asarray(levels, dtype=np.int64)
+        if self._levels.ndim != 1 or self._levels.size == 0 or self._levels.min() < 1:
+            raise InputError("levels must list how many values each gene has, each 1 or more.")
+        if population < 2 or mutated_genes < 1 or step_fraction <= 0 or recheck_every < 2:
+            raise InputError(
+                "The GA needs population >= 2, mutated_genes >= 1, step_fraction > 0 and recheck_every >= 2."
+            )
+        self._start = self._levels // 2 if start is None else self._checked(start)
+        self._size, self._mutated, self._step = population, mutated_genes, step_fraction
+        self._recheck_every = recheck_every
+        self._rng = np.random.default_rng(seed)
+        self._members: list[_Member] = []
+        self._told = 0
+        self._rechecked_at = 0
+
+    def ask(self) -> NDArray[np.int64]:
+        """The next vector to measure."""
+        if not self._members:
+            return self._start.copy()
+        if self._told < self._size:
+            return self._rng.integers(self._levels)
+        if self._told - self._rechecked_at >= self._recheck_every:
+            return self._members[0].words.copy()
+        for _ in range(8):
+            child = self._child()
+            if self._find(child) is None:
+                break
+        return child
+
+    def tell(self, words: ArrayLike, cost: float) -> None:
+        """Record a measured cost. The vector need not be one that was asked for."""
+        if not np.isfinite(cost):
+            raise InputError(f"A cost must be a finite number, but is {cost}.")
+        values = self._checked(words)
+        self._told += 1
+        member = self._find(values)
+        if member is None:
+            member = _Member(values)
+            self._members.append(member)
+        else:
+            if member is self._members[0]:
+                self._rechecked_at = self._told
+            # A first cost got its member chosen, so it is biased low. The second replaces it.
+            if not member.rechecked:
+                member.costs.clear()
+            member.rechecked = True
+        member.costs.append(float(cost))
+        self._members.sort(key=lambda each: each.cost)
+        del self._members[self._size :]
+
+    def best(self) -> NDArray[np.int64]:
+        """The vector with the lowest cost so far."""
+        return self._members[0].words.copy() if self._members else self._start.copy()
+
+    def _child(self) -> NDArray[np.int64]:
+        rng, genes = self._rng, len(self._levels)
+        mother, father = (self._members[rng.integers(len(self._members), size=2).min()].words for _ in range(2))
+        child: NDArray[np.int64] = np.where(rng.random(genes) < 0.5, mother, father)
+        chosen = rng.choice(genes, min(genes, 1 + rng.poisson(self._mutated - 1)), replace=False)
+        # Steps of every scale: large ones find the valley, and single ones reach its floor.
+        scale = self._step * self._levels[chosen] * rng.choice([1.0, 1.0, 0.3, 0.05])
+        steps = np.ceil(np.abs(rng.normal(0, scale))).astype(np.int64) * rng.choice([-1, 1], len(chosen))
+        top = self._levels[chosen] - 1
+        moved = np.clip(child[chosen] + steps, 0, top)
+        child[chosen] = np.where(moved == child[chosen], np.clip(child[chosen] - steps, 0, top), moved)
+        return child
+
+    def _find(self, words: NDArray[np.int64]) -> _Member | None:
+        return next((member for member in self._members if np.array_equal(member.words, words)), None)
+
+    def _checked(self, words: ArrayLike) -> NDArray[np.int64]:
+        values = np.array(words, dtype=np.int64)
+        if values.shape != self._levels.shape or ((values < 0) | (values >= self._levels)).any():
+            raise InputError(f"{values.tolist()} does not fit genes with {self._levels.tolist()} values.")
+        return values

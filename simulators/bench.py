@@ -1,0 +1,162 @@
+"""The bench: a scene, an antenna, its RF chain and a meter, all from one seed."""
+
+import math
+import time
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.arrays import Direction, excitation, pattern
+from hil.arrays.types import Complexes
+from hil.arrays.units import power_db
+from hil.devices import Rig
+from hil.errors import InputError
+from hil.files import PathLike
+from hil.formats.array_section import ArraySection
+from hil.formats.part_sections import build_quantizer
+from hil.formats.settings import located, read_toml, validate
+from hil.quantization import Codes, Quantizer
+from simulators.chain import Chain
+from simulators.in_process import BenchController, BenchMeter
+from simulators.scene import Scene
+from simulators.settings import BENCH_VERSION, BenchFile, merged, reference_text
+
+
+class Bench:
+    """Simulated hardware. ``rig()`` is all that software under test should see; the rest is the truth.
+
+    >>> bench = Bench.reference(seed=1, errors=None)
+    >>> round(bench.sinr_db(bench.rig().quiescent_codes()))
+    -11
+    """
+
+    def __init__(
+        self,
+        contents: Mapping[str, Any],
+        source: PathLike = "bench",
+        *,
+        quantizer: Quantizer | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        """``contents`` are those of a bench file. ``quantizer`` replaces the parts named in [hardware]."""
+        self.contents, self.folder = dict(contents), Path(source).parent
+        self.settings = settings = validate(BenchFile, self.contents, source)
+        with located(source, "array"):
+            self.array, self.look = settings.array.build(self.folder), settings.array.look
+        truth = validate(ArraySection, {**contents["array"], **settings.true_array}, source, "true_array")
+        with located(source, "true_array"):
+            antenna = truth.build(self.folder) if settings.true_array else self.array
+            if antenna.elements != self.array.elements:
+                raise InputError(f"has {antenna.elements} elements, but [array] has {self.array.elements}.")
+            self.scene = Scene(antenna, settings.source)
+        hardware = settings.hardware
+        with located(source, "hardware"):
+            self.quantizer = quantizer or build_quantizer(
+                antenna.elements, hardware.phase, hardware.attenuator, self.folder
+            )
+        with located(source, "errors"):
+            self.chain = Chain(self.quantizer, settings.errors, self.random_stream("chain"))
+        with located(source, "noise"):
+            self.noise_mw = self._channel_noise_mw()
+        self.readings = 0
+        """Readings taken so far, which is the bench's clock."""
+        self._meter_rng, self._clock = self.random_stream("meter"), clock
+        self.codes = self.power_on_codes
+        """The setting that is latched."""
+        self._leaving, self._latched_at = self.chain.excitation(self.codes), -math.inf
+
+    @classmethod
+    def load(cls, path: PathLike, **changes: Any) -> Self:
+        """The bench in a file. Keywords replace its keys: ``seed=3, meter={"noise_db": 0.2}``."""
+        return cls(merged(read_toml(path, "bench", BENCH_VERSION), changes), path)
+
+    @classmethod
+    def reference(cls, **changes: Any) -> Self:
+        """The reference bench, with keys replaced as for ``load``."""
+        return cls(merged(tomllib.loads(reference_text()), changes), "reference bench")
+
+    def rig(self) -> Rig:
+        """The bench as a rig in this process: no wire, and the same readings as over one."""
+        description = {key: self.contents[key] for key in ("name", "array", "hardware") if key in self.contents}
+        devices = {"controller": BenchController(self), "meter": BenchMeter(self)}
+        return Rig(self.array, self.look, devices, description=description, source="The simulated rig")  # type: ignore[arg-type]
+
+    def random_stream(self, purpose: str) -> np.random.Generator:
+        """A generator that depends on the seed and ``purpose`` alone, and is unlike any optimizer's."""
+        return np.random.default_rng([self.settings.seed, *purpose.encode()])
+
+    @property
+    def power_on_codes(self) -> Codes:
+        zeros = np.zeros(self.array.elements, dtype=np.int64)
+        return Codes(zeros, zeros)
+
+    def latch(self, codes: Codes) -> None:
+        self.quantizer.check(codes)
+        if self.settings.hardware.settling_s and codes != self.codes:
+            self._leaving, self._latched_at = self.excitation_now(), self._clock()
+        self.codes = codes
+
+    def excitation_now(self) -> Complexes:
+        """The true excitation. After a latch it moves in a straight line to its new value."""
+        target, settling_s = self.chain.excitation(self.codes), self.settings.hardware.settling_s
+        left = 1 - (self._clock() - self._latched_at) / settling_s if settling_s else 0
+        return target + left * (self._leaving - target) if left > 0 else target
+
+    def read_dbm(self) -> float:
+        """One power reading, to the 0.0001 dB that the wire carries."""
+        meter = self.settings.meter
+        total_mw = sum(self._powers_mw(self.excitation_now()))
+        total_mw += 0 if meter.floor_dbm is None else 10 ** (meter.floor_dbm / 10)
+        self.advance()
+        return round(float(power_db(total_mw)) + meter.noise_db * self._meter_rng.standard_normal(), 4)
+
+    def read_complex(self) -> complex:
+        """The output due to the wanted sources in square-root milliwatts, as a network analyser sees it."""
+        meter = self.settings.meter
+        output = self.scene.arrivals(self.readings)[self.scene.wanted].sum(axis=0) @ self.excitation_now()
+        relative, added = self._meter_rng.standard_normal((2, 2)) @ [1, 1j]
+        floor = 0 if meter.floor_dbm is None else 10 ** (meter.floor_dbm / 20) / math.sqrt(2)
+        self.advance()
+        return complex(output * np.exp(relative * meter.noise_db * math.log(10) / 20) + added * floor)
+
+    def advance(self) -> None:
+        """Move the scene and the channels on by one reading."""
+        self.readings += 1
+        self.chain.drift()
+
+    def sinr_db(self, codes: Codes | None = None) -> float:
+        """The true ratio of wanted signal to interference and noise, at ``codes`` or at the latched setting."""
+        wanted, interference, noise = self._powers_mw(self.chain.excitation(codes or self.codes))
+        return float(power_db(wanted) - power_db(interference + noise))
+
+    def field(self, codes: Codes, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+        """The true pattern at ``codes``."""
+        return pattern(self.scene.array, excitation(self.chain.excitation(codes)), theta_deg, phi_deg)
+
+    def interferers(self) -> list[Direction]:
+        """Where the unwanted sources are now."""
+        scene, now = self.scene, self.readings
+        return [scene.direction(each, now) for each in scene.sources if not each.wanted and scene.is_on(each, now)]
+
+    def _powers_mw(self, applied: Complexes) -> tuple[float, float, float]:
+        """Wanted, interfering and noise power at the output. Sources are mutually incoherent."""
+        powers, wanted = np.abs(self.scene.arrivals(self.readings) @ applied) ** 2, self.scene.wanted
+        return powers[wanted].sum(), powers[~wanted].sum(), self.noise_mw * np.vdot(applied, applied).real
+
+    def _channel_noise_mw(self) -> float:
+        """The noise power in each channel, ahead of its shifter and attenuator."""
+        noise = self.settings.noise
+        if noise is None:
+            return 0.0
+        if noise.power_dbm is not None:
+            return 10 ** (noise.power_dbm / 10)
+        if not self.scene.wanted.any():
+            raise InputError('snr_db needs a source with wanted = true. Give "power_dbm" instead.')
+        # Without the chain's errors, which in an uncalibrated array leave no beam to refer to.
+        applied = self.quantizer.excitation(self.quantizer.quantize(self.array.quiescent_weights(self.look)))
+        wanted_mw = (np.abs(self.scene.arrivals(0)[self.scene.wanted] @ applied) ** 2).sum()
+        return float(wanted_mw / np.vdot(applied, applied).real / 10 ** ((noise.snr_db or 0) / 10))

@@ -1,0 +1,1 @@
+"""Devices at the level of bytes, each acting on a ``Bench``."""

@@ -1,0 +1,41 @@
+"""Link faults: which reply goes wrong, and how."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulators.settings import FaultSection
+
+
+class Faults:
+    """The faults of one link. Replies are counted from 1, across reconnections."""
+
+    def __init__(self, faults: Sequence[FaultSection] = (), rng: np.random.Generator | None = None) -> None:
+        self._faults, self._rng = tuple(faults), rng or np.random.default_rng(0)
+        self.replies = 0
+        self.happened: Counter[str] = Counter()
+
+    def next(self) -> FaultSection | None:
+        """The fault, if any, that strikes the next reply."""
+        self.replies += 1
+        for fault in self._faults:
+            if self.replies in fault.at or self._rng.random() < fault.probability:
+                self.happened[fault.kind] += 1
+                return fault
+        return None
+
+    def damaged(self, reply: bytes, kind: str) -> bytes:
+        """What arrives of a reply under a fault of this kind."""
+        body = reply.rstrip(b"\r\n") or reply
+        if kind == "late":
+            return reply
+        if kind == "not_a_number":
+            return b"+9.91000000E+37" + reply[len(body) :]
+        if kind == "partial":
+            return body[: max(1, len(body) // 2)]
+        if kind == "garbled":
+            spoiled = bytearray(reply)
+            spoiled[self._rng.integers(len(body))] ^= 0x80
+            return bytes(spoiled)
+        return b""

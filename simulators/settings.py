@@ -1,0 +1,122 @@
+"""The keys of a bench file."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
+
+from hil.formats.array_section import ArraySection
+from hil.formats.part_sections import AttenuatorSection, PhaseSection
+from hil.formats.settings import Angles, Section
+
+BENCH_VERSION = 1
+Level = Annotated[float, Field(ge=-300, le=300)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+FaultKind = Literal["lost", "late", "partial", "garbled", "reset", "disconnect", "not_a_number"]
+
+
+def reference_text() -> str:
+    """The bench file of the reference bench."""
+    return files("simulators").joinpath("reference.toml").read_text(encoding="utf-8")
+
+
+class HardwareSection(Section):
+    phase: PhaseSection | None = None
+    attenuator: AttenuatorSection | None = None
+    settling_s: NonNegativeFloat = 0.0
+
+
+class EchoSection(Section):
+    """A second, coherent path from a source."""
+
+    direction_deg: Angles
+    gain_db: Level
+    phase_deg: float = 0.0
+
+
+class SourceSection(Section):
+    direction_deg: Angles
+    power_dbm: Level
+    wanted: bool = False
+    drift_deg: tuple[float, float] = (0.0, 0.0)
+    first_reading: NonNegativeInt = 0
+    last_reading: NonNegativeInt | None = None
+    echoes: tuple[EchoSection, ...] = ()
+
+
+class NoiseSection(Section):
+    snr_db: Level | None = None
+    power_dbm: Level | None = None
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        self.one_of("snr_db", "power_dbm")
+        return self
+
+
+class StuckBit(Section):
+    element: PositiveInt
+    part: Literal["phase", "attenuator"] = "phase"
+    bit: NonNegativeInt
+    value: Literal[0, 1]
+
+
+class ErrorsSection(Section):
+    gain_db: NonNegativeFloat = 0.0
+    phase_deg: NonNegativeFloat = 0.0
+    bit_phase_deg: NonNegativeFloat = 0.0
+    bit_gain_db: NonNegativeFloat = 0.0
+    attenuator_bit_db: NonNegativeFloat = 0.0
+    attenuator_deg_per_db: float = 0.0
+    drift_gain_db: NonNegativeFloat = 0.0
+    drift_phase_deg: NonNegativeFloat = 0.0
+    dead: tuple[PositiveInt, ...] = ()
+    stuck: tuple[StuckBit, ...] = ()
+    swapped: tuple[tuple[PositiveInt, PositiveInt], ...] = ()
+    reversed_phase: bool = False
+
+
+class MeterSection(Section):
+    noise_db: Annotated[float, Field(ge=0, le=20)] = 0.0
+    floor_dbm: Level | None = None
+
+
+class FaultSection(Section):
+    link: Literal["controller", "meter"]
+    kind: FaultKind
+    probability: Probability = 0.0
+    at: tuple[PositiveInt, ...] = ()
+    duration_s: Annotated[float, Field(ge=0, le=60)] = 0.3
+
+    @model_validator(mode="after")
+    def _can_happen(self) -> Self:
+        if not (self.probability or self.at):
+            raise ValueError('needs "probability" or "at", or it would never happen.')
+        if self.kind == "not_a_number" and self.link != "meter":
+            raise ValueError('has kind "not_a_number", which only the meter can give.')
+        return self
+
+
+class BenchFile(Section):
+    version: int = BENCH_VERSION
+    name: str = ""
+    seed: NonNegativeInt = 0
+    array: ArraySection
+    true_array: dict[str, Any] = Field(default_factory=dict)
+    hardware: HardwareSection = HardwareSection()
+    source: tuple[SourceSection, ...] = ()
+    noise: NoiseSection | None = None
+    errors: ErrorsSection = ErrorsSection()
+    meter: MeterSection = MeterSection()
+    fault: tuple[FaultSection, ...] = ()
+
+
+def merged(contents: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """``contents`` with the keys of each changed section replaced. None removes a key or a section."""
+    result = dict(contents)
+    for name, change in changes.items():
+        if isinstance(change, Mapping) and name != "noise":
+            change = {key: value for key, value in {**result.get(name, {}), **change}.items() if value is not None}
+        result[name] = change
+    return {name: value for name, value in result.items() if value is not None}
