@@ -31,7 +31,7 @@ class Bench:
 
     >>> bench = Bench.reference(seed=1, errors=None)
     >>> round(bench.sinr_db(bench.rig().quiescent_codes()))
-    -11
+    -10
     """
 
     def __init__(

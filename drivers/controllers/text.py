@@ -175,6 +175,7 @@ class TextController:
 
     def _expect_quiet(self, quiet_s: float = 0.0) -> None:
         if stray := self._channel.unasked(quiet_s):
+            self._last_line = ""
             hint = "" if self._settings.acknowledge else " If it answers each line, set acknowledge."
             raise BadReplyError(
                 f"{self._channel.link.name}: it sent {stray[:80]!r} unasked, and may have restarted.{hint}"

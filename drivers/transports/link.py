@@ -124,5 +124,7 @@ def _identity(address: str) -> str:
     if tcp := re.fullmatch(r"TCPIP\d*::(.+)::(\d+)::SOCKET|socket://(.+):(\d+)", address, re.IGNORECASE):
         address = f"{tcp[1] or tcp[3]}:{tcp[2] or tcp[4]}"
     if address.startswith(("/", ".")):
-        return str(Path(address).resolve())
+        device = Path(address).resolve()
+        # A pseudo-terminal's number is given out again as soon as it is unplugged, so a link to one is kept.
+        return str(Path(address).absolute() if device.parent.name == "pts" else device)
     return address.lower().replace("localhost", "127.0.0.1")

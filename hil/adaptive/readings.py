@@ -16,7 +16,6 @@ _log = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
 _TRIES = 5
 _REMEMBERED = 256
-_SURPRISE_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -106,21 +105,7 @@ class Measurer:
         if earlier is None and self._first and self._first.codes == codes:
             earlier = self._first.power_dbm
         if earlier is not None:
-            surprising = abs(power_dbm - earlier) > max(_SURPRISE_DB, 8 * (self.noise_db or 0))
-            if surprising and self.remaining:
-                # Either the scene changed, or the controller restarted without a sign. Rule out the second.
-                self.readings, self.discarded = self.readings - 1, self.discarded + 1
-                doubted, power_dbm = power_dbm, self.take(codes, self._read_meter, everything=True)
-                if abs(power_dbm - earlier) < abs(power_dbm - doubted):
-                    _log.warning(
-                        "A setting read %.1f dBm, then %.1f dBm once it was sent again in full. If the controller "
-                        "restarted without a sign, the last few readings were not of their settings.",
-                        doubted,
-                        power_dbm,
-                    )
-            elif not surprising:
-                self._repeat_squares += (power_dbm - earlier) ** 2
-                self._repeats += 1
+            power_dbm = self._compare(codes, power_dbm, earlier)
         self._recent[codes] = power_dbm
         if len(self._recent) > _REMEMBERED:
             self._recent.popitem(last=False)
@@ -128,6 +113,25 @@ class Measurer:
         self._first = self._first or reading
         if self._on_reading:
             self._on_reading(reading)
+        return power_dbm
+
+    def _compare(self, codes: Codes, power_dbm: float, earlier_dbm: float) -> float:
+        """Check a reading against an earlier one of the same setting, and return the one to keep."""
+        surprise_db = max(0.5 if self._repeats >= 3 else 3.0, 8 * (self.noise_db or 0))
+        if abs(power_dbm - earlier_dbm) > surprise_db and self.remaining:
+            # Either the scene changed, or the controller restarted without a sign. Rule out the second.
+            self.readings, self.discarded = self.readings - 1, self.discarded + 1
+            doubted_dbm, power_dbm = power_dbm, self.take(codes, self._read_meter, everything=True)
+            if abs(power_dbm - doubted_dbm) > surprise_db:
+                _log.warning(
+                    "A setting read %.1f dBm, then %.1f dBm once it was sent again in full. If the controller "
+                    "restarted without a sign, the last few readings were not of their settings.",
+                    doubted_dbm,
+                    power_dbm,
+                )
+            earlier_dbm = min(earlier_dbm, doubted_dbm, key=lambda level: abs(level - power_dbm))
+        self._repeat_squares += min(abs(power_dbm - earlier_dbm), surprise_db) ** 2
+        self._repeats += 1
         return power_dbm
 
     def _read_meter(self) -> float:

@@ -38,7 +38,8 @@ def command(
         text = io.StringIO()
         csv.writer(text).writerows(cells)
         written.append(write_atomically(out / f"{paper}-{name}.csv", text.getvalue()))
-        parts.append(f"{name}\n{table(cells)}")
+        align = "".join("<" if isinstance(value, str) else ">" for value in rows[0].values())
+        parts.append(f"{name}\n{table(cells, align)}")
     parts += [*made.notes, "\n".join(f"Wrote {path}" for path in written)]
     data = {"model": made.model, "tables": made.tables, "notes": made.notes, "files": written}
     return Result(data, "\n\n".join(parts))

@@ -74,7 +74,7 @@ def _invoke(name: str, arguments: list[str]) -> object:
     except _StoppedError as stopped:
         raise stopped.__cause__ or KeyboardInterrupt from None
     except typer.TyperException as error:
-        raise InputError(f"{error.format_message()} See hil {name} --help.") from None
+        raise InputError(f"{error.format_message().rstrip('.')}. See hil {name} --help.") from None
 
 
 @contextmanager

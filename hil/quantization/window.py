@@ -116,7 +116,7 @@ class Window:
         size = states if lsbs is None else min(2**lsbs, states)
         if self.replace_low_bits:
             first = centre - centre % size
-            return np.arange(first, min(first + size, states))
+            return np.asarray(np.arange(first, min(first + size, states)))
         first = centre - size // 2
         if not wraps:
             first = min(max(first, 0), states - size)
@@ -127,7 +127,7 @@ def _paired(centres: Integers, states: int, wraps: bool, opposed: bool) -> Integ
     """Every equal, or equal and opposite, move of two elements. Without words there is no half-step offset."""
     offsets = np.arange(-((states - 1) // 2), states // 2 + 1) if wraps else np.arange(1 - states, states)
     codes = centres[:, None] + np.array([offsets, -offsets if opposed else offsets])
-    return codes % states if wraps else codes[:, ((codes >= 0) & (codes < states)).all(axis=0)]
+    return np.asarray(codes % states if wraps else codes[:, ((codes >= 0) & (codes < states)).all(axis=0)])
 
 
 def _change(part: Part, gains: Complexes, codes: Integers, centres: Integers) -> np.ndarray:

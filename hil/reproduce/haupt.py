@@ -15,13 +15,14 @@ from hil.reproduce import Progress, Reproduction
 from simulators import Bench
 
 _EDGE_8, _CENTRE_8, _EDGE_4 = (0, 1, 2, 3, 28, 29, 30, 31), tuple(range(12, 20)), (0, 1, 30, 31)
+_CENTRED_ANTISYMMETRIC = {"phase_lsbs": 4, "antisymmetric": True}
 _AZIMUTH = Cut(np.array([1.0, 0, 0]), np.array([0, 1.0, 0]), 0, 180, "phi, degrees")
 
 
 @dataclass(frozen=True)
 class Case:
     figure: str
-    """Its number in the paper."""
+    """Its number in the paper. A suffix marks a variation of ours."""
     title: str
     paper_says: str
     window: Mapping[str, Any]
@@ -38,12 +39,9 @@ CASES = {
         Case("5a", "1 of 8 bits", "no nulls", _low_bits(1)),
         Case("5b", "3 of 8 bits", "nulls", _low_bits(3)),
         Case("5c", "4 of 8 bits", "very deep nulls; cancellation peak at 90", _low_bits(4)),
-        Case(
-            "8",
-            "4 bits, antisymmetric",
-            "nulls; no cancellation peak at 90",
-            _low_bits(4, antisymmetric=True),
-        ),
+        Case("8", "4 bits, antisymmetric, centred", "nulls; no cancellation peak at 90", _CENTRED_ANTISYMMETRIC),
+        Case("8-low", "4 bits, antisymmetric, low bits", "", _low_bits(4, antisymmetric=True)),
+        Case("5c-centred", "4 bits, centred", "", {"phase_lsbs": 4}),
         Case("10a", "8 edge elements, phase", "nulls; much distortion", _low_bits(8, elements=_EDGE_8)),
         Case(
             "10b",
@@ -142,7 +140,12 @@ def reproduce(progress: Progress, seeds: int = 5) -> Reproduction:
         f"GA, 2,000 readings; medians over {seeds} seeds. Levels are ours, in dB from the quiescent peak.",
         tables={"closed-loop": rows},
         figures={name: _draw({figure: typical[figure] for figure in members}) for name, members in groups.items()},
-        notes=["quiescent_db and null_db are the higher of the levels at the interferers, before and after."],
+        notes=[
+            "quiescent_db and null_db are the higher of the levels at the interferers, before and after.",
+            "The cancellation peak at 90 degrees is the phase that all elements have in common. Replacing low bits\n"
+            "only ever adds phase, so complementary words remove the peak only when the window is centred (8 against\n"
+            "8-low). Centring alone removes most of it (5c-centred). Neither extra case is in the paper.",
+        ],
     )
 
 

@@ -1,0 +1,42 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hil
+from hil.cli import COMMANDS
+
+
+def test_the_demo_gains_20_db_and_writes_a_report(hil_cli):
+    ran = hil_cli("demo", "--json")
+    assert ran.json["sinr_after_db"] - ran.json["sinr_before_db"] > 20
+    assert "SINR, true" in Path(ran.json["report"]).read_text(encoding="utf-8")
+    assert f"{ran.json['readings']}/{ran.json['readings']}" in ran.err
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(hil_cli, name):
+    ran = hil_cli(name, "--help")
+    assert ran.status == 0
+    assert f"Usage: hil {name}" in ran.out
+
+
+def test_a_mistyped_command_gets_a_suggestion(hil_cli):
+    ran = hil_cli("adpat", "--json")
+    assert (ran.status, ran.json) == (2, {"error": 'There is no command "adpat". Did you mean "adapt"?'})
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, hil.cli; hil.cli.main(['--help']); print({'numpy', 'typer', 'rich'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+
+
+def test_every_public_name_loads():
+    assert all(getattr(hil, name).__doc__ for name in hil.__all__)
+
+
+def test_init_never_replaces_a_file(hil_cli):
+    Path("rig.toml").write_text("mine")
+    assert hil_cli("init").status == 2
+    assert Path("rig.toml").read_text() == "mine"
