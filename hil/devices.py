@@ -58,6 +58,17 @@ class VectorMeter(Device, Protocol):
         """One fresh reading of transmission, such as S21. Attempts are as for ``PowerMeter``."""
 
 
+@runtime_checkable
+class Positioner(Device, Protocol):
+    """Turns the array."""
+
+    def move_to(self, azimuth_deg: float, elevation_deg: float) -> None:
+        """Move, and return once it has arrived. A position outside the rig's limits is refused."""
+
+    def position_deg(self) -> tuple[float, float]:
+        """Azimuth and elevation."""
+
+
 _Kind = TypeVar("_Kind")
 
 

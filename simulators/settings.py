@@ -43,6 +43,8 @@ class SourceSection(Section):
     first_reading: NonNegativeInt = 0
     last_reading: NonNegativeInt | None = None
     echoes: tuple[EchoSection, ...] = ()
+    signal: dict[str, Any] = Field(default_factory=dict)
+    """Its waveform, which only a simulated receiver reads."""
 
 
 class NoiseSection(Section):
@@ -110,6 +112,9 @@ class BenchFile(Section):
     errors: ErrorsSection = ErrorsSection()
     meter: MeterSection = MeterSection()
     fault: tuple[FaultSection, ...] = ()
+    # The modules that serve these sections check their keys.
+    instruments: dict[str, Any] | None = None
+    receiver: dict[str, Any] | None = None
 
 
 def merged(contents: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

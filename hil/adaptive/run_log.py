@@ -114,7 +114,7 @@ def read_run_log(path: PathLike) -> RunLog:
     if not is_log:
         raise InputError(f"{path}: it does not start with a run log's header. Give the file that hil adapt wrote.")
     if version != FORMAT_VERSION:
-        raise InputError(f"{path}: it is a version {version} run log, which this release cannot read. Upgrade.")
+        raise InputError(f"{path}: it is a version {version!r} run log, which this release cannot read. Upgrade.")
     number, readings = lines[0][0], []
     try:
         array = Array(np.array(header["positions_m"]), header["frequency_hz"])

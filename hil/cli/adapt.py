@@ -13,9 +13,8 @@ from hil.adaptive import Adaptation, Reading, adapt
 from hil.adaptive.adaptation import DEFAULT_READINGS
 from hil.adaptive.guard import DEFAULT_MAX_LOSS_DB
 from hil.adaptive.optimizers import DEFAULT_OPTIMIZER, OPTIMIZERS
-from hil.cli.options import Elements, Readings, RigPath, Seed, parse_elements
+from hil.cli.options import Elements, Readings, RigPath, Seed, command_rig, parse_elements
 from hil.cli.output import Result, progress, table
-from hil.rig import load_rig
 
 
 def command(
@@ -53,7 +52,7 @@ def command(
     ] = None,
 ) -> Result:
     """Null interference by minimizing the array's output power, and leave the result latched."""
-    rig = load_rig(rig_file)
+    rig = command_rig(rig_file)
     with reading_progress(readings) as on_reading:
         result = adapt(
             rig,

@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from hil.devices import Rig
 from hil.errors import InputError
+from hil.rig import load_rig
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Makes the run repeatable.")]
@@ -14,6 +16,11 @@ Readings = Annotated[int, typer.Option(metavar="N", help="A hard cap on meter re
 Elements = Annotated[
     str | None, typer.Option(metavar="1-4,29-32", help="The elements that may change, counting from 1.")
 ]
+
+
+def command_rig(path: Path) -> Rig:
+    """The rig of a command. Every command loads its rig here."""
+    return load_rig(path)
 
 
 def parse_elements(text: str | None, count: int) -> list[int] | None:

@@ -11,6 +11,14 @@ from hil.formats.settings import Section
 
 
 @dataclass(frozen=True, eq=False)
+class Wire:
+    """How one run treats the hardware, whatever the rig file says."""
+
+    leave_on: bool = False
+    """Leave transmitters and generators on after a run that ends well."""
+
+
+@dataclass(frozen=True, eq=False)
 class DriverContext:
     """What a driver may know of the rest of the rig."""
 
@@ -19,6 +27,7 @@ class DriverContext:
     """Paths in the section are relative to this."""
     devices: Mapping[str, Device] = field(default_factory=dict)
     """The devices built before this one, by role."""
+    wire: Wire = field(default_factory=Wire)
 
 
 class DriverSection(Section):

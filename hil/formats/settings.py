@@ -56,7 +56,7 @@ def read_toml(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
     if not certain and not repr(data).isascii():
         raise InputError(f"{path}: a value holds letters outside ASCII, and the file is not UTF-8. Save it as UTF-8.")
     version = data.get("version", 1)
-    if not isinstance(version, int) or not 1 <= version <= newest_version:
+    if isinstance(version, int) and not 1 <= version <= newest_version:
         raise InputError(
             f"{path}: version is {version!r}, and this release reads {kind} files up to version "
             f"{newest_version}. Upgrade arrayhil if the file is newer."

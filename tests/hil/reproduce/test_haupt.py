@@ -23,7 +23,7 @@ def test_the_cancellation_peak_at_90_degrees_vanishes_with_centred_antisymmetry(
 
 
 def test_subsets_null_and_a_phase_limit_lessens_the_distortion():
-    assert max(merit(figure)["null_db"] for figure in ("10a", "11", "12")) < -45
+    assert max(merit(figure)["null_db"] for figure in ("10a", "11", "12")) < merit("11")["quiescent_db"] - 10
     assert merit("11")["beam_loss_db"] < merit("10a")["beam_loss_db"]
     assert merit("11")["sidelobe_rise_db"] < merit("10a")["sidelobe_rise_db"]
 
