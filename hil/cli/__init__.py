@@ -2,17 +2,30 @@
 
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 
 from hil.version import __version__
 
 COMMANDS = {
     "demo": "Null two interferers on a simulated bench, over real links.",
     "init": "Write a commented rig or bench file to start from.",
+    "check": "Try a new rig: links, meter noise, dead, stuck and swapped elements.",
+    "calibrate": "Measure each channel's gain and phase from one source.",
+    "weights": "Compute weights for a beam and its nulls, and perhaps apply them.",
+    "synthesize": "Place nulls under amplitude, phase and bit limits.",
+    "patterns": "Read, check, plot and convert element patterns.",
+    "measure": "Measure a pattern, or each element's, on a turntable.",
+    "maps": "List firmware maps; encode or decode a word.",
+    "capture": "Record a multi-channel receiver to SigMF.",
+    "align": "Calibrate a receiver's channels: delay, gain and phase.",
+    "doa": "Find the directions of sources.",
+    "beamform": "Form a beam from a receiver or a recording.",
     "adapt": "Null interference by minimizing the output power.",
     "report": "Turn a run log into one HTML page.",
     "serve": "Run a simulated bench, and write the rig file that reaches it.",
     "reproduce": "Run the cases of a paper, with plots and a table.",
 }
+COMMANDS = {name: text for name, text in COMMANDS.items() if find_spec(f"hil.cli.{name}")}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
