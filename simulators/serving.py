@@ -2,8 +2,9 @@
 
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from simulators.servers import Server, TcpServer, serial_server
 
 RIG_MARK = "# Written for a simulated bench. Its addresses last only while that bench is served.\n"
 _PATH_KEYS = ("file", "patterns")
+_SECTION_SERVERS = {"instruments": "simulators.instruments", "receiver": "simulators.sdr"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,8 @@ def serve(
 ) -> Iterator[ServedBench]:
     """Serve the controller on a serial port and the meter on a SCPI socket. ``timeout_s`` goes into the rig."""
     hardware, lock = bench.contents.get("hardware", {}), threading.Lock()
-    if "phase" not in hardware and "attenuator" not in hardware:
+    controlled = "phase" in hardware or "attenuator" in hardware
+    if not controlled and all(getattr(bench.settings, section) is None for section in _SECTION_SERVERS):
         raise InputError('The bench has nothing to control: [hardware] needs "phase", "attenuator" or both.')
 
     def faults(link: str) -> Faults:
@@ -56,6 +59,7 @@ def serve(
     with (
         serial_server(TextControllerEmulator(bench), faults("controller"), lock, over_socket=over_socket) as controller,
         TcpServer(PowerMeterEmulator(bench), faults("meter"), lock, host=host, port=meter_port) as meter,
+        ExitStack() as stack,
     ):
         codes = ("{phase}" if "phase" in hardware else "0") + (" {attenuation}" if "attenuator" in hardware else "")
         rig = {
@@ -82,7 +86,15 @@ def serve(
                 "unit": "dBm",
             },
         }
-        yield ServedBench(bench, rig, {"controller": controller, "meter": meter})
+        servers: dict[str, Server] = {"controller": controller, "meter": meter}
+        if not controlled:
+            del rig["controller"], servers["controller"]
+        for section, module in _SECTION_SERVERS.items():
+            if getattr(bench.settings, section) is not None:
+                roles, more = stack.enter_context(import_module(module).serve_section(bench, lock, host))
+                rig.update(roles)
+                servers.update(more)
+        yield ServedBench(bench, rig, servers)
 
 
 def _anchored(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:

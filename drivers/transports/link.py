@@ -5,7 +5,7 @@ import re
 import tempfile
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import ClassVar
@@ -13,6 +13,7 @@ from typing import ClassVar
 from filelock import FileLock, Timeout
 
 from hil.errors import BadReplyError, DeviceError
+from hil.formats.wire_trace import Kind
 
 
 class Link(ABC):
@@ -20,12 +21,16 @@ class Link(ABC):
 
     failures: ClassVar[tuple[type[Exception], ...]] = (OSError,)
     """What the library underneath raises when the link breaks."""
+    exclusive: ClassVar[bool] = True
+    """False for a stand-in, which has no hardware to keep other processes from."""
 
     def __init__(self, name: str, timeout_s: float, baud: int | None = None) -> None:
         self.name, self.timeout_s = name, timeout_s
         self.baud = baud
         """Set only when bytes go over a serial line."""
         self.connected = False
+        self.record: Callable[[Kind, bytes], None] = lambda kind, data: None
+        """Told of everything that happens on the link."""
         key = hashlib.sha256(_identity(name).encode()).hexdigest()[:16]
         # The lock comes before the port, because merely opening a port resets some controllers.
         self._lock = FileLock(Path(tempfile.gettempdir()) / f"arrayhil-{key}.lock", mode=0o666, thread_local=False)
@@ -33,8 +38,9 @@ class Link(ABC):
     def open(self) -> None:
         if self.connected:
             return
+        self.record("open", self.name.encode())
         try:
-            if not self._lock.is_locked:
+            if self.exclusive and not self._lock.is_locked:
                 self._lock.acquire(timeout=0)
         except Timeout:
             raise DeviceError(
@@ -51,8 +57,11 @@ class Link(ABC):
         self.connected = True
 
     def close(self) -> None:
+        was_connected = self.connected
         self._drop()
         self._lock.release(force=True)
+        if was_connected:
+            self.record("close", b"")
 
     def reconnect(self) -> None:
         """Connect afresh, giving an unplugged device one timeout to come back."""
@@ -70,11 +79,15 @@ class Link(ABC):
     def write(self, data: bytes) -> None:
         with self._watched():
             self._write(data)
+        self.record("sent", data)
 
     def read(self, timeout_s: float) -> bytes:
         """Whatever has arrived, as soon as anything has; nothing after ``timeout_s``."""
         with self._watched():
-            return self._read(timeout_s)
+            received = self._read(timeout_s)
+        if received or timeout_s > 0:
+            self.record("unasked" if timeout_s <= 0 else "received" if received else "silence", received)
+        return received
 
     def drain(self, quiet_s: float) -> bytes:
         """Read until nothing has come for ``quiet_s``. A device that never stops is given up on."""
@@ -85,6 +98,11 @@ class Link(ABC):
 
     def forget_replies(self) -> bool:
         """Make sure that no reply to an earlier request can still come. False if this link cannot."""
+        if flushed := self._forget_replies():
+            self.record("flushed", b"")
+        return flushed
+
+    def _forget_replies(self) -> bool:
         return False
 
     @contextmanager
@@ -95,6 +113,7 @@ class Link(ABC):
             yield
         except self.failures as error:
             self._drop()
+            self.record("broke", str(error).encode())
             raise BadReplyError(f"{self.name}: the link broke ({error}).") from error
 
     def _drop(self) -> None:

@@ -4,9 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
+from drivers.transports.dry_link import DryChannel
 from drivers.transports.lines import Framing, LineChannel
 from drivers.transports.link import Link
 from drivers.transports.serial_link import SerialFormat, SerialLink
+from drivers.transports.tapping import tapped
 from hil.errors import InputError
 from hil.formats.driver_section import DriverContext, DriverSection
 
@@ -16,6 +18,8 @@ Seconds = Annotated[float, Field(ge=0, le=3600)]
 
 class LineDeviceSettings(DriverSection):
     """A device that speaks lines of text, over pyserial or VISA."""
+
+    follows_wire = True
 
     port: Address | None = None
     visa: Address | None = None
@@ -44,7 +48,7 @@ class LineDeviceSettings(DriverSection):
 
     def channel(self, context: DriverContext) -> LineChannel:
         framing = Framing(self.write_termination, self.read_termination, self.echo, self.prompt)
-        return LineChannel(self._link(), framing)
+        return (DryChannel if context.wire.dry_run else LineChannel)(tapped(self._link(), context.wire), framing)
 
     def _link(self) -> Link:
         line = SerialFormat(self.baud, self.data_bits, self.parity, self.stop_bits, self.flow_control)

@@ -32,7 +32,7 @@ class VisaLink(Link):
         self._tcp: socket.socket | None = None
         super().__init__(address, timeout_s, self._line.baud if self._is_serial else None)
 
-    def forget_replies(self) -> bool:
+    def _forget_replies(self) -> bool:
         if self._is_serial:
             return False
         # A new connection is the only thing that stops a raw socket's late reply from answering the next query.

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import re
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,9 @@ import typer
 
 from hil.devices import Rig
 from hil.errors import InputError
+from hil.formats.driver_section import Wire
 from hil.rig import load_rig
+from hil.rig.wiring import wired
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Makes the run repeatable.")]
@@ -17,10 +20,14 @@ Elements = Annotated[
     str | None, typer.Option(metavar="1-4,29-32", help="The elements that may change, counting from 1.")
 ]
 
+command_wire: ContextVar[Wire | None] = ContextVar("command_wire", default=None)
+"""What --dry-run, --trace, --replay and --leave-on ask of the command that is running."""
+
 
 def command_rig(path: Path) -> Rig:
     """The rig of a command. Every command loads its rig here."""
-    return load_rig(path)
+    wire = command_wire.get() or Wire()
+    return wired(load_rig(path, wire=wire), wire)
 
 
 def parse_elements(text: str | None, count: int) -> list[int] | None:

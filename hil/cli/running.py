@@ -1,6 +1,7 @@
 """Running one subcommand: its arguments, its messages, signals and the exit status."""
 
 import logging
+import shlex
 import signal
 import sys
 import threading
@@ -14,6 +15,7 @@ import typer
 
 from hil.cli import COMMANDS
 from hil.cli.output import Printer, Result, printer
+from hil.cli.wire_options import uses_a_rig, with_wire_options
 from hil.errors import DeviceError, HilError, InputError, suggest
 from hil.rig.shadowing import refuse_shadowed
 
@@ -59,6 +61,8 @@ def _invoke(name: str, arguments: list[str]) -> object:
     except ImportError:
         refuse_shadowed("drivers", "firmware_maps", "simulators")
         raise
+    if uses_a_rig(command):
+        command = with_wire_options(command, shlex.join(["hil", name, *arguments]))
 
     @wraps(command)
     def guarded(**options: Any) -> Any:

@@ -32,7 +32,8 @@ def command(
         suppress(KeyboardInterrupt),
     ):
         path = served.write_rig(rig).resolve()
-        addresses = {"controller": served.rig["controller"]["port"], "meter": served.rig["meter"]["visa"]}
+        addresses = {role: getattr(server, "address", "") for role, server in served.servers.items()}
+        addresses.update({role: keys["visa"] for role in addresses if "visa" in (keys := served.rig.get(role, {}))})
         rows = [(role.capitalize(), address) for role, address in {**addresses, "rig file": path}.items()]
         advice = f"Serving until Ctrl-C. In another terminal: hil adapt {rig}"
         announce(Result({"rig": path, **addresses}, f"{table(rows, '<<')}\n{advice}"))

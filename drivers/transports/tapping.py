@@ -1,0 +1,20 @@
+"""Making a link follow the run's ``Wire``."""
+
+from functools import partial
+
+from drivers.transports.dry_link import DryLink
+from drivers.transports.link import Link
+from drivers.transports.replay_link import ReplayLink
+from hil.formats.driver_section import Wire
+
+
+def tapped(link: Link, wire: Wire) -> Link:
+    """The link to use: ``link`` itself, recorded if a trace was asked for, or a stand-in that never opens it."""
+    wire.links.append(link.name)
+    if wire.dry_run:
+        return DryLink(link, wire)
+    if wire.recording:
+        return ReplayLink(link, wire.recording, len(wire.links))
+    if wire.recorder:
+        link.record = partial(wire.recorder.add, len(wire.links))
+    return link

@@ -1,0 +1,68 @@
+"""--dry-run, --trace, --replay and --leave-on, which every command that uses a rig gets."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import wraps
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hil.cli.options import RigPath, command_wire
+from hil.cli.output import Result, table
+from hil.formats.driver_section import DryRunEndError, Wire
+
+_Command = Callable[..., Any]
+
+
+def _options(
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Open nothing; print the decoded frames, up to the first reading.")
+    ] = False,
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Record every byte on the wire.")] = None,
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Open nothing; let a trace stand in for the devices.")
+    ] = None,
+    leave_on: Annotated[
+        bool, typer.Option("--leave-on", help="Leave transmitters and generators on if the command ends well.")
+    ] = False,
+) -> None:
+    """Only its signature is used."""
+
+
+def uses_a_rig(command: _Command) -> bool:
+    return "command_rig" in command.__globals__ or RigPath in command.__annotations__.values()
+
+
+def with_wire_options(command: _Command, command_line: str) -> _Command:
+    own, added = inspect.signature(command), inspect.signature(_options).parameters
+
+    @wraps(command)
+    def extended(**options: Any) -> Any:
+        wire = Wire(**{name: options.pop(name) for name in added}, command=command_line)
+        token = command_wire.set(wire)
+        try:
+            result = command(**options)
+        except DryRunEndError as end:
+            return _dry_result(wire, Result({"stopped": str(end)}, str(end)))
+        finally:
+            command_wire.reset(token)
+        return _dry_result(wire, result) if wire.dry_run and isinstance(result, Result) else result
+
+    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in added.values()]
+    extended.__signature__ = own.replace(parameters=[*own.parameters.values(), *keywords])  # type: ignore[attr-defined]
+    extended.__annotations__ = {**_options.__annotations__, **command.__annotations__}
+    return extended
+
+
+def _dry_result(wire: Wire, result: Result) -> Result:
+    blocks = [
+        f"{link}\n" + table([("", frame.data, frame.meaning) for frame in frames], "<<<")
+        for link, frames in groupby(wire.frames, key=lambda frame: frame.link)
+    ]
+    outcome = "none of the frames above was sent" if blocks else "this command has no frames to send"
+    text = "\n".join([*blocks, result.text, f"Dry run: nothing was opened, and {outcome}."])
+    data = {**result.data, "dry_run": True, "frames": [asdict(frame) for frame in wire.frames]}
+    return Result({**data, "applied": False} if "applied" in data else data, text, result.shortfall)
