@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 from hil.arrays import Array, Direction
 from hil.errors import InputError
 from hil.quantization import Codes, Quantizer
+from hil.safety import ending_well
 
 
 @runtime_checkable
@@ -117,9 +118,14 @@ class Rig:
     def open(self, *roles: str) -> Iterator[Self]:
         """Open the devices in these roles, or all of them, and close them afterwards.
 
-        Those that are open already are left as they are, so the calls may nest.
+        The generator comes with whatever listens to it: it goes on last and off first. Devices that are open
+        already are left as they are, so the calls may nest.
         """
-        wanted = {role: self.device(role, Device) for role in roles or self.devices}  # type: ignore[type-abstract]
+        names = list(roles or self.devices)
+        if "generator" in self.devices and {"meter", "receiver"} & set(names):
+            names.append("generator")
+        names.sort(key=lambda role: role == "generator")
+        wanted = {role: self.device(role, Device) for role in names}  # type: ignore[type-abstract]
         with ExitStack() as stack:
             for role, device in wanted.items():
                 if role not in self._open:
@@ -128,3 +134,5 @@ class Rig:
                     stack.callback(device.close)
                     device.open()
             yield self
+            with ending_well():
+                stack.close()
