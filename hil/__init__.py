@@ -17,13 +17,16 @@ if TYPE_CHECKING:
     from hil.errors import InputError as InputError
     from hil.quantization import *  # noqa: F403
     from hil.rig import *  # noqa: F403
+    from hil.weights import *  # noqa: F403
 
 _EXPORTS = {
     "hil.errors": "DeviceError HilError InputError",
     "hil.arrays": """
-        Array Chebyshev CoupledDipoles Cut Direction Taylor Uniform beamwidth_deg cancellation_pattern
+        Array Chebyshev CoupledDipoles Cut Direction EmbeddedPatterns PatternSet Polarization
+        Taylor Uniform beamwidth_deg cancellation_pattern
         directivity_dbi excitation null_depth_db pattern sidelobe_db
     """,
+    "hil.weights": "lcmv mvdr null_steering steer",
     "hil.quantization": "Codes Quantizer StateTable Window",
     "hil.devices": "Rig",
     "hil.adaptive": "Adaptation adapt",

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Protocol, Self
+from functools import cached_property
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hil.arrays import geometry
-from hil.arrays.directions import Axis, Direction, unit_vectors
+from hil.arrays.directions import Axis, Direction, checked_angles, unit_vectors
+from hil.arrays.lattice import Lattice
+from hil.arrays.polarization import Polarization
 from hil.arrays.tapers import Taper, Uniform
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import SPEED_OF_LIGHT_M_S
@@ -16,15 +19,30 @@ from hil.errors import InputError
 
 
 class ArrayModel(Protocol):
-    """How real elements differ from isotropic ones."""
+    """How real elements differ from isotropic ones.
+
+    A model may also have ``covers(theta_deg, phi_deg)``, if it knows only some directions, and
+    ``check(array)``, which refuses an array that it cannot describe.
+    """
 
     def response(self, array: "Array", theta_deg: Reals, phi_deg: Reals) -> Complexes:
         """Each element's output for a plane wave, geometric phase included, shape (..., elements)."""
 
 
+@runtime_checkable
+class PolarizedModel(ArrayModel, Protocol):
+    """A model that knows both components of the field."""
+
+    def fields(self, array: "Array", theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        """Each port's E_theta and E_phi, geometric phase included, shape (..., elements, 2)."""
+
+    def reference_gain(self, array: "Array") -> float:
+        """The gain over isotropic, as a power ratio, for which a field of magnitude 1 stands."""
+
+
 @dataclass(frozen=True, eq=False)
 class Array:
-    """An antenna array at one frequency.
+    """An antenna array at one frequency. Each port counts as an element, so a dual-polarization antenna is two.
 
     >>> array = Array.linear(4, spacing_wavelengths=0.5, frequency_hz=1e9)
     >>> np.angle(array.response(30, 0), deg=True).round()
@@ -38,6 +56,8 @@ class Array:
     """Quiescent amplitudes, shape (elements,). Uniform when left out."""
     model: ArrayModel | None = None
     """Isotropic elements without coupling when left out."""
+    polarization: Polarization | None = None
+    """That of the sources, which ``response`` assumes. When left out, it is the elements' own."""
 
     def __post_init__(self) -> None:
         _wavelength_m(self.frequency_hz)
@@ -54,6 +74,10 @@ class Array:
             object.__setattr__(self, name, values)
         if not taper.any():
             raise InputError("The taper is zero on every element.")
+        if self.polarization is not None:
+            object.__setattr__(self, "polarization", Polarization.named(self.polarization))
+        if check := getattr(self.model, "check", None):
+            check(self)
 
     @classmethod
     def linear(
@@ -122,15 +146,53 @@ class Array:
 
     def geometric_phase(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """exp(+j k r.v): the response of isotropic elements, shape (..., elements)."""
-        phase = unit_vectors(theta_deg, phi_deg) @ (self.wavenumber_rad_m * self.positions_m.T)
-        return np.asarray(np.exp(1j * phase))
+        return self.phasors(unit_vectors(theta_deg, phi_deg))
+
+    def phasors(self, vectors: Reals) -> Complexes:
+        """``geometric_phase`` for unit vectors of shape (..., 3)."""
+        if vectors.size * len(self.positions_m) > 6000 and self.lattice is not None:
+            return self.lattice.phasors(vectors.reshape(-1, 3)).reshape(*vectors.shape[:-1], -1)
+        return np.asarray(np.exp(1j * (vectors @ self._phase_positions)))
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """The even grid or line on which the elements lie, if they do."""
+        return Lattice.of(self._phase_positions.T)
+
+    @cached_property
+    def _phase_positions(self) -> Reals:
+        return np.ascontiguousarray(self.wavenumber_rad_m * self.positions_m.T)
+
+    @cached_property
+    def polarized(self) -> bool:
+        """Whether the model knows both components. One that does not is matched to every source."""
+        return isinstance(self.model, PolarizedModel) and getattr(self.model, "polarized", True)
+
+    @property
+    def reference_gain(self) -> float:
+        """The gain over isotropic, as a power ratio, for which a response of magnitude 1 stands."""
+        return self.model.reference_gain(self) if isinstance(self.model, PolarizedModel) else 1.0
+
+    def covers(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> NDArray[np.bool_]:
+        """Which directions have a response. Tabulated patterns may hold only a hemisphere, a sector or a cut."""
+        theta, phi = checked_angles(theta_deg, phi_deg)
+        covers = getattr(self.model, "covers", None)
+        return np.ones(theta.shape, dtype=bool) if covers is None else np.asarray(covers(theta, phi))
+
+    def fields(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+        """Each port's E_theta and E_phi, shape (..., elements, 2). The angles broadcast."""
+        if not (self.polarized and isinstance(self.model, PolarizedModel)):
+            raise InputError("This array's elements have no polarization. Give it element patterns or a model.")
+        return self.model.fields(self, *checked_angles(theta_deg, phi_deg))
 
     def response(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """The steering vector a under this array's model, shape (..., elements). The angles broadcast."""
         if self.model is None:
             return self.geometric_phase(theta_deg, phi_deg)
-        theta, phi = np.broadcast_arrays(np.asarray(theta_deg, dtype=float), np.asarray(phi_deg, dtype=float))
-        return self.model.response(self, theta, phi)
+        if self.polarization is not None and self.polarized:
+            fields = self.fields(theta_deg, phi_deg)
+            return (fields.reshape(-1, 2) @ self.polarization.arriving).reshape(fields.shape[:-1])
+        return self.model.response(self, *checked_angles(theta_deg, phi_deg))
 
     def quiescent_weights(self, look: Direction) -> Complexes:
         """The taper, phased so that every element adds in phase at ``look``."""

@@ -32,6 +32,27 @@ def unit_vectors(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Reals:
     return vectors
 
 
+def spherical_axes(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Reals:
+    """The unit vectors along which theta and phi grow, shape (..., 2, 3)."""
+    along_theta = unit_vectors(np.add(theta_deg, 90), phi_deg)
+    along_phi = np.broadcast_to(unit_vectors(90, np.add(phi_deg, 90)), along_theta.shape)
+    return np.stack([along_theta, along_phi], axis=-2)
+
+
+def checked_angles(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Reals, Reals]:
+    """Finite angles, broadcast to one shape."""
+    try:
+        theta, phi = np.broadcast_arrays(np.asarray(theta_deg, dtype=float), np.asarray(phi_deg, dtype=float))
+    except ValueError:
+        raise InputError(
+            f"theta_deg {np.shape(theta_deg)} and phi_deg {np.shape(phi_deg)} do not broadcast. "
+            "For a grid, pass theta_deg[:, None] and phi_deg."
+        ) from None
+    if not (np.isfinite(theta).all() and np.isfinite(phi).all()):
+        raise InputError("The angles hold NaN or infinity.")
+    return theta, phi
+
+
 def angles_deg(vectors: ArrayLike) -> tuple[Reals, Reals]:
     """Theta in [0, 180] and phi in [0, 360) of vectors of shape (..., 3) and any length."""
     x, y, z = np.moveaxis(np.asarray(vectors, dtype=float), -1, 0)

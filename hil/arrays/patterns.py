@@ -1,9 +1,14 @@
 """Patterns. The beam output is y = w^H x, so the field is w^H a."""
 
+import math
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.arrays.array import Array
+from hil.arrays.directions import checked_angles, unit_vectors
 from hil.arrays.types import Complexes
 from hil.errors import InputError
 
@@ -28,25 +33,41 @@ def checked_weights(array: Array, weights: ArrayLike) -> Complexes:
     return values
 
 
-def pattern(array: Array, weights: ArrayLike, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
-    """The complex field w^H a. The angles broadcast; a stack of weights adds leading axes."""
+def pattern(
+    array: Array,
+    weights: ArrayLike,
+    theta_deg: ArrayLike,
+    phi_deg: ArrayLike,
+    *,
+    outside: Literal["error", "nan"] = "error",
+) -> Complexes:
+    """The complex field w^H a. The angles broadcast; a stack of weights adds leading axes.
+
+    A direction that the array's element patterns do not cover is an error, or NaN if ``outside`` says so.
+    """
     applied = excitation(checked_weights(array, weights))
-    try:
-        theta, phi = np.broadcast_arrays(np.asarray(theta_deg, dtype=float), np.asarray(phi_deg, dtype=float))
-    except ValueError:
-        raise InputError(
-            f"theta_deg {np.shape(theta_deg)} and phi_deg {np.shape(phi_deg)} do not broadcast. "
-            "For a grid, pass theta_deg[:, None] and phi_deg."
-        ) from None
-    if not (np.isfinite(theta).all() and np.isfinite(phi).all()):
-        raise InputError("The angles hold NaN or infinity.")
-    shape, theta, phi = theta.shape, theta.ravel(), phi.ravel()
-    field = np.empty((*applied.shape[:-1], theta.size), dtype=complex)
-    step = max(1, _BLOCK_VALUES // array.elements)
-    for start in range(0, theta.size, step):
-        block = slice(start, start + step)
-        field[..., block] = applied @ array.response(theta[block], phi[block]).T
-    return field.reshape(applied.shape[:-1] + shape)
+    theta, phi = checked_angles(theta_deg, phi_deg)
+    stack, shape = applied.shape[:-1], theta.shape
+    if outside == "nan" and not (inside := array.covers(theta, phi)).all():
+        field = np.full(stack + shape, np.nan, dtype=complex)
+        field[..., inside] = pattern(array, weights, theta[inside], phi[inside])
+        return field
+    field = np.empty((*stack, theta.size), dtype=complex)
+    # For a tall stack, one matrix product with the whole steering vectors is the quicker way.
+    if array.model is None and theta.size > 64 and math.prod(stack) <= 4 and array.lattice is not None:
+        vectors = unit_vectors(np.asarray(theta_deg, dtype=float), np.asarray(phi_deg, dtype=float)).reshape(-1, 3)
+        for block in _blocks(theta.size, 8 * sum(array.lattice.shape)):
+            field[..., block] = array.lattice.field(applied, vectors[block])
+    else:
+        theta, phi = theta.ravel(), phi.ravel()
+        for block in _blocks(theta.size, array.elements):
+            field[..., block] = applied @ array.response(theta[block], phi[block]).T
+    return field.reshape(stack + shape)
+
+
+def _blocks(count: int, values_each: int) -> Iterator[slice]:
+    step = max(1, _BLOCK_VALUES // values_each)
+    return (slice(start, start + step) for start in range(0, count, step))
 
 
 def cancellation_pattern(

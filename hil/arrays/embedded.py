@@ -1,0 +1,59 @@
+"""An array described by its embedded element patterns, which hold its coupling and its platform."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.arrays.array import Array
+from hil.arrays.pattern_set import PatternSet
+from hil.arrays.types import Complexes, Reals
+from hil.arrays.units import FREE_SPACE_OHM
+from hil.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedPatterns:
+    """The response is the tabulated rE, on its own scale, in the array's ``polarization``."""
+
+    patterns: PatternSet
+    port_power_w: float | None = None
+    """The power available to each port when its pattern was taken. Only absolute gains need it."""
+
+    def check(self, array: Array) -> None:
+        if self.patterns.ports != array.elements:
+            raise InputError(
+                f"The patterns have {self.patterns.ports} ports, but the geometry has {array.elements} elements. "
+                "Each port needs a position, so a dual-polarization antenna counts twice."
+            )
+        self.patterns.frequency_weights(array.frequency_hz)
+
+    def covers(self, theta_deg: Reals, phi_deg: Reals) -> NDArray[np.bool_]:
+        return self.patterns.covers(theta_deg, phi_deg)
+
+    def fields(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        return _placed(self.patterns, array).at(theta_deg, phi_deg, array.frequency_hz)
+
+    def response(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        raise InputError('Embedded patterns need the array\'s polarization: "theta", "phi", "rhcp" or "lhcp".')
+
+    def reference_gain(self, array: Array) -> float:
+        if self.port_power_w is None or not self.port_power_w > 0:
+            raise InputError(
+                "Gains need port_power_w, the power available to each port when its pattern was taken: "
+                "0.0025 for 1 V peak behind 50 ohms."
+            )
+        return 4 * math.pi / (2 * FREE_SPACE_OHM * self.port_power_w)
+
+
+@lru_cache(maxsize=4)
+def _placed(patterns: PatternSet, array: Array) -> PatternSet:
+    """The patterns, with the array's positions and frequency where they have none of their own."""
+    unknown = np.isnan(patterns.frequencies_hz).all()
+    return replace(
+        patterns,
+        positions_m=array.positions_m if patterns.positions_m is None else patterns.positions_m,
+        frequencies_hz=np.array([array.frequency_hz]) if unknown else patterns.frequencies_hz,
+    )

@@ -1,0 +1,95 @@
+"""Local polynomial interpolation along one axis of a grid that may wrap, and may have holes."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.arrays.types import Integers, Reals
+
+ANGLE_TOLERANCE_DEG = 1e-4
+"""Angles this close are the same. Single precision, in which some solvers write them, is a little finer."""
+
+
+@dataclass(frozen=True, eq=False)
+class GridAxis:
+    """Ascending nodes, split into runs between which nothing is known."""
+
+    nodes: Reals
+    stored: Integers
+    """Each node's index in the data."""
+    first: Integers
+    last: Integers
+    """For each node, the ends of its run."""
+    tolerance: float
+    wraps: bool = False
+
+    @classmethod
+    def whole(cls, nodes: Reals, tolerance: float) -> Self:
+        """An axis with no holes."""
+        stored = np.arange(len(nodes))
+        return cls(nodes, stored, np.zeros_like(stored), np.full_like(stored, len(nodes) - 1), tolerance)
+
+    @classmethod
+    def angles(cls, angles_deg: Reals, wraps: bool) -> Self:
+        """A step of 90 degrees or more is a hole, and so is one over three times as long as both its neighbours."""
+        nodes, stored = angles_deg, np.arange(len(angles_deg))
+        if wraps:
+            stored = stored[nodes < nodes[0] + 360 - ANGLE_TOLERANCE_DEG]
+            nodes, stored = np.concatenate([nodes[stored] + turn for turn in (-360, 0, 360)]), np.tile(stored, 3)
+        steps = np.diff(nodes)
+        padded = np.concatenate([[0], steps, [0]])
+        beside = np.maximum(padded[:-2], padded[2:])
+        holes = (steps >= 90 - ANGLE_TOLERANCE_DEG) | ((beside > 0) & (steps > 3.001 * beside))
+        run = np.concatenate([[0], np.cumsum(holes)])
+        first, last = np.searchsorted(run, run, "left"), np.searchsorted(run, run, "right") - 1
+        return cls(nodes, stored, first, last, ANGLE_TOLERANCE_DEG, wraps)
+
+    def covers(self, values: Reals) -> NDArray[np.bool_]:
+        values, below = self._located(values)
+        inside = (values >= self.nodes[0] - self.tolerance) & (values <= self.nodes[self.last[below]] + self.tolerance)
+        return np.asarray(inside)
+
+    def stencil(self, values: Reals, size: int) -> tuple[Integers, Reals]:
+        """Indices into the data and their Lagrange weights, both (values, at most size), for covered values."""
+        values, below = self._located(values)
+        first, last = self.first[below, None], self.last[below, None]
+        if (np.abs(values - self.nodes[below]) <= 1e-5 * self.tolerance).all() or (first == last).all():
+            return self.stored[below, None], np.ones((len(values), 1))
+        start = np.maximum(np.minimum(below[:, None] - (size - 1) // 2, last - size + 1), first)
+        index = start + np.arange(size)
+        used = index <= last
+        index = np.minimum(index, last)
+        nodes = self.nodes[index]
+        pairs = used[:, None, :] & used[:, :, None] & ~np.eye(size, dtype=bool)
+        apart = np.where(pairs, nodes[:, :, None] - nodes[:, None, :], 1)
+        factors = np.where(pairs, (values[:, None] - nodes)[:, None, :] / apart, 1)
+        return self.stored[index], factors.prod(axis=-1) * used
+
+    def neighbours(self, count: int) -> tuple[Integers, Integers]:
+        """About ``count`` well spread nodes, and the node after each in its run: itself when it is alone."""
+        third = len(self.nodes) // 3
+        span = (third, 2 * third - 1) if self.wraps else (0, len(self.nodes) - 1)
+        picked = np.unique(np.linspace(*span, count).round().astype(np.int64))
+        return self.stored[picked], self.stored[np.minimum(picked + 1, self.last[picked])]
+
+    def widest_step(self) -> float:
+        return float(np.diff(self.nodes)[np.diff(self.first) == 0].max(initial=0))
+
+    def describe(self) -> str:
+        """Such as ``-45 to 45``, or ``0, 90, 180, 270``."""
+        starts = np.unique(self.first)
+        if self.wraps:
+            if len(starts) == 1:
+                return "all"
+            third = len(self.nodes) // 3
+            starts = starts[(starts >= third) & (starts < 2 * third)]
+        ends = ((self.nodes[start], self.nodes[self.last[start]]) for start in starts)
+        return ", ".join(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ends)
+
+    def _located(self, values: Reals) -> tuple[Reals, Integers]:
+        if self.wraps:
+            origin = self.nodes[len(self.nodes) // 3]
+            values = (values - origin) % 360 + origin
+        return values, np.maximum(np.searchsorted(self.nodes, values + self.tolerance, "right") - 1, 0)
