@@ -1,6 +1,7 @@
 """``hil demo``."""
 
 import logging
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +10,8 @@ import typer
 from hil.adaptive import adapt, read_run_log
 from hil.adaptive.adaptation import DEFAULT_READINGS
 from hil.cli.adapt import adaptation_data, reading_progress
-from hil.cli.options import Readings
 from hil.cli.output import Result, table
+from hil.errors import InputError, suggest
 from hil.reports.run_report import write_run_report
 from hil.rig import load_rig
 from simulators import Bench, serve
@@ -19,11 +20,25 @@ _log = logging.getLogger(__name__)
 
 
 def command(
+    kind: Annotated[
+        str, typer.Argument(metavar="[nulling|sdr]", help="The power-only loop, or the digital beamformer.")
+    ] = "nulling",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Picks the bench's errors and the search.")] = 1,
-    readings: Readings = DEFAULT_READINGS,
+    readings: Annotated[int | None, typer.Option(metavar="N", help="A hard cap on meter readings.")] = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the rig, log and report go.")] = Path("hil-demo"),
 ) -> Result:
     """Null two interferers on the simulated reference bench, through the drivers that a lab uses."""
+    if kind == "nulling":
+        return _nulling(seed, DEFAULT_READINGS if readings is None else readings, out)
+    if kind != "sdr":
+        raise InputError(f'There is no demo "{kind}". {suggest(kind, ("nulling", "sdr"))}')
+    if readings is not None:
+        raise InputError("hil demo sdr takes no meter readings. Leave out --readings.")
+    result: Result = import_module("hil.cli.demo_sdr").run(seed, out)
+    return result
+
+
+def _nulling(seed: int, readings: int, out: Path) -> Result:
     bench, log = Bench.reference(seed=seed), out / "run.jsonl"
     with serve(bench) as served, reading_progress(readings) as on_reading:
         _log.info("Simulated bench: 32 coupled dipoles, and two interferers 40 dB above the wanted signal.")
