@@ -1,5 +1,7 @@
-"""Ask/tell optimizers that know nothing of antennas."""
+"""Optimizers that know nothing of antennas."""
 
+from hil.search.bat import BatSettings, Flight, bat_search
+from hil.search.bat_words import Bat
 from hil.search.genetic import Genetic
 
-__all__ = ["Genetic"]
+__all__ = ["Bat", "BatSettings", "Flight", "Genetic", "bat_search"]
