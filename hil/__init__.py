@@ -22,12 +22,16 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "hil.errors": "DeviceError HilError InputError",
     "hil.arrays": """
-        Array Chebyshev CoupledDipoles Cut Direction EmbeddedPatterns PatternSet Polarization
-        Taylor Uniform beamwidth_deg cancellation_pattern
-        directivity_dbi excitation null_depth_db pattern sidelobe_db
+        Array Chebyshev CosineElement Coupled CoupledDipoles Cut DipoleElement Direction ElementPattern
+        EmbeddedPatterns PatchElement PatternSet Polarization Taylor Uniform beamwidth_deg built_in_array
+        cancellation_pattern circular_ports compensate directivity_dbi dual_polarized excitation field_pattern
+        null_depth_db pattern sidelobe_db
     """,
-    "hil.weights": "lcmv mvdr null_steering steer",
-    "hil.quantization": "Codes Quantizer StateTable Window",
+    "hil.weights": """
+        Emitter Noise apparent_parameters divergences_deg lcmv max_sir mvdr null_steering reception
+        sample_covariance sinr_db sir_db steer
+    """,
+    "hil.quantization": "Codes Quantizer StateTable Window search_codes",
     "hil.devices": "Rig",
     "hil.adaptive": "Adaptation adapt",
     "hil.rig": "load_rig open_rig",

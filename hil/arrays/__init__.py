@@ -1,13 +1,16 @@
 """Directions, geometry, tapers, element responses, patterns and their metrics."""
 
 from hil.arrays.array import Array, ArrayModel
+from hil.arrays.built_in import built_in_array
+from hil.arrays.coupling import Coupled, circular_ports, compensate
 from hil.arrays.cuts import Cut
 from hil.arrays.dipoles import CoupledDipoles
 from hil.arrays.directions import Direction
+from hil.arrays.elements import CosineElement, DipoleElement, ElementPattern, PatchElement, dual_polarized
 from hil.arrays.embedded import EmbeddedPatterns
 from hil.arrays.metrics import beamwidth_deg, directivity_dbi, null_depth_db, sidelobe_db
 from hil.arrays.pattern_set import PatternSet
-from hil.arrays.patterns import cancellation_pattern, excitation, pattern
+from hil.arrays.patterns import cancellation_pattern, excitation, field_pattern, pattern
 from hil.arrays.polarization import Polarization
 from hil.arrays.tapers import Chebyshev, Taper, Taylor, Uniform
 
@@ -15,19 +18,29 @@ __all__ = [
     "Array",
     "ArrayModel",
     "Chebyshev",
+    "CosineElement",
+    "Coupled",
     "CoupledDipoles",
     "Cut",
+    "DipoleElement",
     "Direction",
+    "ElementPattern",
     "EmbeddedPatterns",
+    "PatchElement",
     "PatternSet",
     "Polarization",
     "Taper",
     "Taylor",
     "Uniform",
     "beamwidth_deg",
+    "built_in_array",
     "cancellation_pattern",
+    "circular_ports",
+    "compensate",
     "directivity_dbi",
+    "dual_polarized",
     "excitation",
+    "field_pattern",
     "null_depth_db",
     "pattern",
     "sidelobe_db",

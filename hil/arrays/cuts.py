@@ -1,34 +1,84 @@
-"""Great-circle cuts through a beam, on which patterns are measured and drawn."""
+"""Cuts through a beam, on which patterns are measured and drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hil.arrays.array import Array
-from hil.arrays.directions import Direction, angles_deg
+from hil.arrays.directions import Direction, angles_deg, spherical_axes
 from hil.arrays.geometry import principal_axes
 from hil.arrays.types import Reals
+from hil.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """The directions cos(angle) * zero + sin(angle) * towards, for angles from ``start_deg`` to ``stop_deg``."""
+    """The directions centre + cos(angle) * zero + sin(angle) * towards, from ``start_deg`` to ``stop_deg``."""
 
     zero: Reals
     towards: Reals
     start_deg: float
     stop_deg: float
     label: str
+    centre: Reals = field(default_factory=lambda: np.zeros(3))
+    """Zero for a great circle, and on the axis for a cone."""
 
     @classmethod
     def through(cls, array: Array, look: Direction, other: Direction | None = None) -> Self:
         """A cut through ``look`` that leaves out the mirror image of a line or flat array.
 
         A line array is cut from end to end, with angles from broadside. Any other array is cut through
-        ``other``, or else along its longest extent, with angles from ``look``.
+        ``other``, or else along its longest extent, with angles from ``look``. The cut ends where the element
+        patterns do, and follows them if they are themselves a cut.
         """
+        usual = cls._usual(array, look, other).covered(array, look)
+        if usual.stop_deg - usual.start_deg > 1:
+            return usual
+        cuts = [
+            cut.covered(array, look, in_front=True) for cut in (cls.at_phi(look.phi_deg), cls.at_theta(look.theta_deg))
+        ]
+        widest = max(cuts, key=lambda cut: (cut.stop_deg - cut.start_deg) * np.linalg.norm(cut.zero))
+        if widest.stop_deg - widest.start_deg <= 1:
+            raise InputError(f"The element patterns hold no cut through {look}.")
+        return widest
+
+    @classmethod
+    def at_phi(cls, phi_deg: float) -> Self:
+        """The great circle through the poles. A negative theta lies on the far side, at phi + 180."""
+        return cls(
+            np.array([0, 0, 1.0]), spherical_axes(0, phi_deg)[0], -180, 180, f"theta at phi = {phi_deg:g}, degrees"
+        )
+
+    @classmethod
+    def at_theta(cls, theta_deg: float) -> Self:
+        """The cone about z."""
+        sine, cosine = np.sin(np.radians(theta_deg)), np.cos(np.radians(theta_deg))
+        x, y, z = np.eye(3)
+        return cls(sine * x, sine * y, -180, 180, f"phi at theta = {theta_deg:g}, degrees", cosine * z)
+
+    def covered(self, array: Array, look: Direction, in_front: bool = False) -> Self:
+        """The stretch about ``look`` that the element patterns cover; with ``in_front``, less any mirror image."""
+        if not (in_front or hasattr(array.model, "covers")):
+            return self
+        here, start, stop = self.angle_deg(look), self.start_deg, self.stop_deg
+        if stop - start >= 360 and not self._known(array, look, np.linspace(start, stop, 7201), in_front).all():
+            start, stop = here - 180, here + 180
+        here = min(max(here, start), stop)
+        ends = []
+        for end in (start, stop):
+            angle = np.linspace(here, end, 3601)
+            known = np.logical_and.accumulate(self._known(array, look, angle, in_front))
+            ends.append(float(angle[known][-1]) if known[0] else here)
+        return replace(self, start_deg=ends[0], stop_deg=ends[1])
+
+    def _known(self, array: Array, look: Direction, angle_deg: Reals, in_front: bool) -> NDArray[np.bool_]:
+        known = array.covers(*self.directions(angle_deg))
+        return known & (self.vectors(angle_deg) @ front(array, look) > -1e-9) if in_front else known
+
+    @classmethod
+    def _usual(cls, array: Array, look: Direction, other: Direction | None) -> Self:
         axes, centre = principal_axes(array.positions_m), look.vector
         if len(axes) == 1:
             broadside = _across(axes[0], [centre, *np.eye(3)[::-1]])
@@ -51,12 +101,33 @@ class Cut:
 
     def directions(self, angle_deg: ArrayLike) -> tuple[Reals, Reals]:
         """Theta and phi of angles along the cut."""
+        return angles_deg(self.vectors(angle_deg))
+
+    def vectors(self, angle_deg: ArrayLike) -> Reals:
+        """Unit vectors of angles along the cut, shape (..., 3)."""
         angle = np.radians(np.asarray(angle_deg, dtype=float))[..., None]
-        return angles_deg(np.cos(angle) * self.zero + np.sin(angle) * self.towards)
+        return np.asarray(self.centre + np.cos(angle) * self.zero + np.sin(angle) * self.towards)
 
     def angle_deg(self, direction: Direction) -> float:
         """Where on the cut a direction falls, after projecting it onto the cut's plane."""
         return float(np.degrees(np.arctan2(direction.vector @ self.towards, direction.vector @ self.zero)))
+
+
+def front(array: Array, look: Direction) -> Reals:
+    """The normal of a line or flat array on the side of ``look``; zero for an array with no mirror image."""
+    axes = principal_axes(array.positions_m)
+    if len(axes) == 1:
+        return _across(axes[0], [look.vector, *np.eye(3)[::-1]])
+    if len(axes) != 2:
+        return np.zeros(3)
+    normal = np.cross(axes[0], axes[1])
+    return np.asarray(normal * np.copysign(1, normal @ look.vector))
+
+
+def covers_area(array: Array, look: Direction) -> bool:
+    """Whether the element patterns spread both ways from ``look``, as opposed to being cuts."""
+    theta = np.clip(look.theta_deg + np.array([[-0.01], [0.01]]), 0.01, 179.99)
+    return bool(array.covers(theta, look.phi_deg + np.array([-0.01, 0.01])).any())
 
 
 def extent_wavelengths(array: Array) -> float:

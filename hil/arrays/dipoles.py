@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.arrays.array import Array
-from hil.arrays.directions import Axis, axis_vector, unit_vectors
+from hil.arrays.directions import Axis, axis_vector, spherical_axes, unit_vectors
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import FREE_SPACE_OHM
 from hil.errors import InputError
@@ -18,13 +18,16 @@ class CoupledDipoles:
     """Centre-fed dipoles along ``axis``, each ending in ``load_ohm``.
 
     The response is the voltage across each load for a wave polarized like the dipoles, scaled so that a lone
-    dipole gives 1 at broadside.
+    dipole gives 1 at broadside. With ``height_wavelengths``, an endless ground plane lies that far behind the
+    array, which faces ``boresight``.
     """
 
     length_wavelengths: float = 0.48
     radius_wavelengths: float = 0.001
     load_ohm: complex = 50.0
     axis: Axis = "z"
+    height_wavelengths: float | None = None
+    boresight: Axis | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.length_wavelengths <= 0.75:
@@ -33,25 +36,67 @@ class CoupledDipoles:
             )
         if not 0 < self.radius_wavelengths < self.length_wavelengths / 20:
             raise InputError("The wire's radius must be above zero and under a twentieth of its length.")
+        if (self.height_wavelengths is None) != (self.boresight is None) or self.boresight == self.axis:
+            raise InputError("A ground plane needs both height_wavelengths and a boresight across the dipoles' axis.")
+        if self.height_wavelengths is not None and not 2 * self.radius_wavelengths < self.height_wavelengths < 1e3:
+            raise InputError(
+                f"The dipoles must be clear of the ground, but their height is {self.height_wavelengths:g}."
+            )
 
     def impedance_ohm(self, array: Array) -> Complexes:
         """The impedance matrix at the feeds, shape (elements, elements)."""
-        offsets = (array.positions_m[:, None] - array.positions_m) / array.wavelength_m
-        along = offsets @ axis_vector(self.axis)
-        across = np.sqrt(np.maximum((offsets**2).sum(axis=-1) - along**2, 0))
+        across, along = self._offsets(array, array.positions_m)
         touching = (across < 2 * self.radius_wavelengths) & (np.abs(along) <= self.length_wavelengths)
         np.fill_diagonal(touching, False)
         if touching.any():
             first, second = np.argwhere(touching)[0] + 1
             raise InputError(f"Dipoles {first} and {second} (counting from 1) touch along {self.axis}.")
         across = np.maximum(across, self.radius_wavelengths)
-        return mutual_impedance_ohm(self.length_wavelengths, across, along)
+        impedance = mutual_impedance_ohm(self.length_wavelengths, across, along)
+        if self.boresight is not None:
+            impedance -= mutual_impedance_ohm(self.length_wavelengths, *self._offsets(array, self._images_m(array)))
+        return impedance
+
+    def coupling(self, array: Array) -> Complexes:
+        """The matrix that turns what each dipole would receive alone into the response."""
+        return _loaded(self, array)[0]
 
     def response(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
-        cosine = unit_vectors(theta_deg, phi_deg) @ axis_vector(self.axis)
-        element = dipole_pattern(self.length_wavelengths, cosine)
-        loaded: Complexes = (element[..., None] * array.geometric_phase(theta_deg, phi_deg)) @ _coupling(self, array).T
+        vectors = unit_vectors(theta_deg, phi_deg)
+        element = dipole_pattern(self.length_wavelengths, vectors @ axis_vector(self.axis))
+        phase = array.phasors(vectors)
+        if self.boresight is not None:
+            ahead = vectors @ axis_vector(self.boresight)
+            heights_m, which = np.unique(self._heights_m(array), return_inverse=True)
+            phase = phase * (1 - np.exp(-2j * array.wavenumber_rad_m * ahead[..., None] * heights_m))[..., which]
+            element = element * (ahead > 0)
+        loaded: Complexes = (element[..., None] * phase) @ self.coupling(array).T
         return loaded
+
+    def fields(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        # The sign makes the field of a dipole along z a positive E_theta.
+        along = -spherical_axes(theta_deg, phi_deg) @ axis_vector(self.axis)
+        along /= np.maximum(np.linalg.norm(along, axis=-1, keepdims=True), 1e-300)
+        return np.asarray(self.response(array, theta_deg, phi_deg)[..., None] * along[..., None, :])
+
+    def reference_gain(self, array: Array) -> float:
+        length_factor = np.tan(np.pi * self.length_wavelengths / 2) ** 2
+        return float(
+            4 * FREE_SPACE_OHM / np.pi * length_factor * self.load_ohm.real / abs(_loaded(self, array)[1]) ** 2
+        )
+
+    def _offsets(self, array: Array, others_m: Reals) -> tuple[Reals, Reals]:
+        """From each dipole to each of the others, in wavelengths: across the axis and along it."""
+        offsets = (array.positions_m[:, None] - others_m) / array.wavelength_m
+        along = offsets @ axis_vector(self.axis)
+        return np.sqrt(np.maximum((offsets**2).sum(axis=-1) - along**2, 0)), along
+
+    def _heights_m(self, array: Array) -> Reals:
+        depth = array.positions_m @ axis_vector(self.boresight or "z")
+        return np.asarray(depth - depth.min() + (self.height_wavelengths or 0) * array.wavelength_m)
+
+    def _images_m(self, array: Array) -> Reals:
+        return array.positions_m - 2 * np.outer(self._heights_m(array), axis_vector(self.boresight or "z"))
 
 
 def dipole_pattern(length_wavelengths: float, cosine: ArrayLike) -> Reals:
@@ -95,8 +140,7 @@ def mutual_impedance_ohm(
 
 
 @lru_cache(maxsize=16)
-def _coupling(dipoles: CoupledDipoles, array: Array) -> Complexes:
-    impedance = dipoles.impedance_ohm(array)
-    loaded = impedance + dipoles.load_ohm * np.eye(array.elements)
-    coupling: Complexes = loaded[0, 0] * np.linalg.inv(loaded)
-    return coupling
+def _loaded(dipoles: CoupledDipoles, array: Array) -> tuple[Complexes, complex]:
+    """The coupling matrix, and the impedance of one dipole with its load, by which that is scaled."""
+    loaded = dipoles.impedance_ohm(array) + dipoles.load_ohm * np.eye(array.elements)
+    return loaded[0, 0] * np.linalg.inv(loaded), loaded[0, 0]

@@ -39,6 +39,17 @@ def spherical_axes(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Reals:
     return np.stack([along_theta, along_phi], axis=-2)
 
 
+def sphere_quadrature(order: int) -> tuple[Reals, Reals, Reals]:
+    """Theta as a column, phi as a row, and each point's share of the sphere.
+
+    Each hemisphere has its own Gauss rule, so a pattern that stops at the horizon is integrated as well.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    cosines = np.concatenate([nodes + 1, nodes - 1]) / 2
+    phi = (np.arange(2 * order) + 0.5) * 180 / order
+    return np.degrees(np.arccos(cosines))[:, None], phi, np.tile(weights, 2)[:, None] / (4 * len(phi))
+
+
 def checked_angles(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Reals, Reals]:
     """Finite angles, broadcast to one shape."""
     try:

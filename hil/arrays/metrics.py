@@ -1,15 +1,16 @@
 """Figures of merit of a beam."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.arrays.array import Array
-from hil.arrays.cuts import Cut, extent_wavelengths
-from hil.arrays.directions import Direction, angles_deg, split_angles
+from hil.arrays.cuts import Cut, covers_area, extent_wavelengths, front
+from hil.arrays.directions import Direction, angles_deg, sphere_quadrature, spherical_axes, split_angles
 from hil.arrays.geometry import principal_axes
-from hil.arrays.patterns import checked_weights, excitation, pattern
+from hil.arrays.patterns import excitation, field_pattern, one_set_of_weights, pattern
 from hil.arrays.types import Reals
 from hil.arrays.units import FLOOR_DB, field_db, power_db
 from hil.errors import InputError
@@ -23,14 +24,17 @@ def null_depth_db(array: Array, weights: ArrayLike, look: Direction, nulls: Dire
 
 
 def beamwidth_deg(array: Array, weights: ArrayLike, look: Direction, cut: Cut | None = None) -> float:
-    """The half-power width of the lobe that holds ``look``, on ``cut`` or else on ``Cut.through``."""
+    """The half-power width of the lobe that holds ``look``, on ``cut`` or else on ``Cut.through``.
+
+    A lobe that runs past the edge of the element patterns is measured to that edge.
+    """
     cut = cut or Cut.through(array, look)
     # The whole circle, because an end-fire beam runs on past the end of a line's cut.
-    around = Cut(cut.zero, cut.towards, cut.angle_deg(look) - 180, cut.angle_deg(look) + 180, cut.label)
+    around = replace(cut, start_deg=cut.angle_deg(look) - 180, stop_deg=cut.angle_deg(look) + 180)
     if array.model is not None and abs(cut.angle_deg(look)) < 80:
         around = cut
-    angle = around.sample(array, per_lobe=64)
-    power = np.abs(pattern(array, _one(array, weights), *around.directions(angle))) ** 2
+    angle = around.covered(array, look).sample(array, per_lobe=64)
+    power = np.abs(pattern(array, one_set_of_weights(array, weights), *around.directions(angle))) ** 2
     peak = _climb(power, int(np.abs(angle - cut.angle_deg(look)).argmin()))
     edges = []
     for side in (slice(peak, None, -1), slice(peak, None)):
@@ -44,15 +48,16 @@ def beamwidth_deg(array: Array, weights: ArrayLike, look: Direction, cut: Cut | 
 def sidelobe_db(array: Array, weights: ArrayLike, look: Direction, cut: Cut | None = None) -> float:
     """The highest lobe outside the main one, relative to the main one's peak. Grating lobes count.
 
-    Without ``cut``, all directions are searched, less the mirror image of a line or flat array.
+    Without ``cut``, all directions that the element patterns cover are searched, less
+    the mirror image of a line or flat array.
     """
-    weights = _one(array, weights)
-    if cut is None and len(principal_axes(array.positions_m)) > 1:
+    weights = one_set_of_weights(array, weights)
+    if cut is None and len(principal_axes(array.positions_m)) > 1 and covers_area(array, look):
         power, start = _power_around(array, weights, look), 0
     else:
         cut = cut or Cut.through(array, look)
         angle = cut.sample(array)
-        power = np.abs(pattern(array, weights, *cut.directions(angle)))[None] ** 2
+        power = np.nan_to_num(np.abs(pattern(array, weights, *cut.directions(angle), outside="nan")))[None] ** 2
         start = int(np.abs(angle - cut.angle_deg(look)).argmin())
     peak, outside = 0.0, 0.0
     for row in power:
@@ -64,42 +69,40 @@ def sidelobe_db(array: Array, weights: ArrayLike, look: Direction, cut: Cut | No
 
 
 def directivity_dbi(array: Array, weights: ArrayLike, look: Direction) -> float:
-    """Directivity towards ``look``, over the whole sphere."""
-    weights = _one(array, weights)
+    """Directivity towards ``look``, in the array's polarization, against the power in both components.
+
+    Nothing is taken to radiate where the element patterns have no data, as below a ground plane.
+    """
+    weights = one_set_of_weights(array, weights)
     if array.model is None:
         distance = np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1)
         mean_power = (excitation(weights) @ np.sinc(2 * distance / array.wavelength_m) @ weights).real
     else:
-        order = int(np.pi * extent_wavelengths(array)) + 32
-        cosines, quadrature = np.polynomial.legendre.leggauss(order)
-        phi = np.linspace(0, 360, 2 * order, endpoint=False)
-        power = np.abs(pattern(array, weights, np.degrees(np.arccos(cosines))[:, None], phi)) ** 2
-        mean_power = quadrature @ power.mean(axis=1) / 2
+        theta, phi, shares = np.broadcast_arrays(*sphere_quadrature(int(np.pi * extent_wavelengths(array)) + 32))
+        inside = array.covers(theta, phi)
+        if not (covers_area(array, look) and inside.any()):
+            raise InputError("Directivity needs element patterns over a solid angle, and these are only cuts.")
+        if array.polarized and array.polarization is not None:
+            power = (np.abs(field_pattern(array, weights, theta[inside], phi[inside])) ** 2).sum(axis=-1)
+        else:
+            power = np.abs(pattern(array, weights, theta[inside], phi[inside])) ** 2
+        mean_power = shares[inside] @ power
     return float(power_db(np.abs(pattern(array, weights, *split_angles(look))) ** 2 / mean_power))
 
 
-def _one(array: Array, weights: ArrayLike) -> np.ndarray:
-    values = checked_weights(array, weights)
-    if values.ndim != 1:
-        raise InputError(f"Give one set of weights, shape ({array.elements},), and not a stack {values.shape}.")
-    if not values.any():
-        raise InputError("Every weight is zero, so there is no beam to measure.")
-    return values
-
-
 def _power_around(array: Array, weights: ArrayLike, look: Direction) -> Reals:
-    """Power on spokes that leave ``look``, shape (spokes, steps); zero behind a flat array."""
+    """Power on spokes that leave ``look``, shape (spokes, steps); zero behind a flat array, or without data."""
     steps = int(np.clip(8 * np.pi * extent_wavelengths(array), 180, 720))
-    first = Cut.through(array, look).towards
+    first = (
+        spherical_axes(look.theta_deg, look.phi_deg)[0]
+        if hasattr(array.model, "covers")
+        else Cut.through(array, look).towards
+    )
     turn = np.linspace(0, 2 * np.pi, 4 * (steps // 4), endpoint=False)[:, None, None]
     away = np.linspace(0, np.pi, steps + 1)[:, None]
     spoke = np.cos(turn) * first + np.sin(turn) * np.cross(look.vector, first)
     vectors = np.cos(away) * look.vector + np.sin(away) * spoke
-    visible = np.ones(vectors.shape[:2], dtype=bool)
-    axes = principal_axes(array.positions_m)
-    if len(axes) == 2:
-        normal = np.cross(axes[0], axes[1])
-        visible = vectors @ normal * np.copysign(1, normal @ look.vector) > -1e-9
+    visible = (vectors @ front(array, look) > -1e-9) & array.covers(*angles_deg(vectors))
     power = np.zeros(visible.shape)
     power[visible] = np.abs(pattern(array, weights, *angles_deg(vectors[visible]))) ** 2
     return power

@@ -33,6 +33,16 @@ def checked_weights(array: Array, weights: ArrayLike) -> Complexes:
     return values
 
 
+def one_set_of_weights(array: Array, weights: ArrayLike) -> Complexes:
+    """``checked_weights`` for what takes no stack, and needs a beam."""
+    values = checked_weights(array, weights)
+    if values.ndim != 1:
+        raise InputError(f"Give one set of weights, shape ({array.elements},), and not a stack {values.shape}.")
+    if not values.any():
+        raise InputError("Every weight is zero, so there is no beam to measure.")
+    return values
+
+
 def pattern(
     array: Array,
     weights: ArrayLike,
@@ -63,6 +73,16 @@ def pattern(
         for block in _blocks(theta.size, array.elements):
             field[..., block] = applied @ array.response(theta[block], phi[block]).T
     return field.reshape(stack + shape)
+
+
+def field_pattern(array: Array, weights: ArrayLike, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
+    """The beam's E_theta and E_phi, shape (..., 2), for one set of weights. The angles broadcast."""
+    applied = excitation(one_set_of_weights(array, weights))
+    theta, phi = checked_angles(theta_deg, phi_deg)
+    field = np.empty((theta.size, 2), dtype=complex)
+    for block in _blocks(theta.size, 2 * array.elements):
+        field[block] = applied @ array.fields(theta.flat[block], phi.flat[block])
+    return field.reshape(*theta.shape, 2)
 
 
 def _blocks(count: int, values_each: int) -> Iterator[slice]:

@@ -38,12 +38,18 @@ def steer(array: Array, look: Directions) -> Complexes:
 
 
 def null_steering(
-    array: Array, look: Directions, nulls: Directions, *, quiescent: ArrayLike | None = None
+    array: Array,
+    look: Directions,
+    nulls: Directions,
+    *,
+    quiescent: ArrayLike | None = None,
+    any_polarization: bool = False,
 ) -> Complexes:
     """The shortest w with w^H a = 1 at ``look`` and 0 at each null: w = A (A^H A)^-1 e1.
 
     With ``quiescent`` weights, such as those of ``steer``, it changes them as little as the nulls allow, which
-    keeps a taper's low sidelobes.
+    keeps a taper's low sidelobes. With ``any_polarization``, both components are nulled, which may take two
+    degrees of freedom for each null.
 
     >>> from hil.arrays import Direction, pattern
     >>> array = Array.linear(8, spacing_wavelengths=0.5, frequency_hz=1e9)
@@ -51,7 +57,7 @@ def null_steering(
     >>> abs(pattern(array, w, [10, 40], 0)).round(9)
     array([1., 0.])
     """
-    return _from_directions(array, look_and_nulls(look, nulls), None, quiescent)
+    return _from_directions(array, look_and_nulls(look, nulls), None, quiescent, any_polarization)
 
 
 def mvdr(
@@ -149,13 +155,24 @@ def _constrained(vectors: Complexes, angles: Reals, wanted: Complexes, lower: Co
 
 
 def _from_directions(
-    array: Array, angles: Reals, noise: Reals | float | None, quiescent: ArrayLike | None
+    array: Array,
+    angles: Reals,
+    noise: Reals | float | None,
+    quiescent: ArrayLike | None,
+    any_polarization: bool = False,
 ) -> Complexes:
     """``noise`` is the noise at one element over each interferer's power at all of them."""
     check_count(angles.shape[-2] - 1, array.elements)
     vectors = steering_vectors(array, angles)
     if array.model is not None:
         _check_heard(array, vectors[..., 0, :], angles[..., 0, :])
+    if any_polarization:
+        fields = array.fields(angles[..., 1:, 0], angles[..., 1:, 1]).swapaxes(-1, -2)
+        lengths = np.linalg.norm(fields, axis=-1, keepdims=True)
+        # A component that is only rounding noise must not be scaled up into a null of its own.
+        fields = fields * (lengths > 1e-12 * lengths.max(axis=-2, keepdims=True))
+        vectors = np.concatenate([vectors[..., :1, :], fields.reshape(*angles.shape[:-2], -1, array.elements)], axis=-2)
+        quiescent = vectors[..., 0, :] if quiescent is None else quiescent
     if quiescent is None:
         weights, trusted = by_normal_equations(vectors, noise)
         if trusted if trusted.ndim == 0 else trusted.all():
@@ -178,8 +195,11 @@ def _from_directions(
 
 
 def _factorizing(vectors: Complexes, angles: Reals, start: Complexes, strengths: Reals | None) -> Complexes:
-    roles = ["the look direction", *(f"null {number}" for number in range(1, len(vectors)))]
+    roles = ["the look direction", *(f"null {number}" for number in range(1, len(angles)))]
     check_distinct(angles, roles)
+    if len(vectors) > len(angles):
+        both = (np.arange(len(vectors)) + 1) // 2
+        angles, roles = angles[both], [roles[each] for each in both]
     look, nulls = vectors[0], vectors[1:]
     if not np.linalg.norm(without(look, nulls)) > LEAST_RESIDUE * np.linalg.norm(look):
         raise inseparable(vectors, angles, roles, 0)

@@ -1,0 +1,127 @@
+"""Mutual coupling as a matrix between the elements and their ports: the open-circuit-voltage method."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hil.arrays.array import Array, ArrayModel, PolarizedModel
+from hil.arrays.dipoles import CoupledDipoles
+from hil.arrays.elements import port_pairs
+from hil.arrays.patterns import checked_weights
+from hil.arrays.types import Complexes, Reals
+from hil.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Coupled:
+    """The ports put out ``matrix`` times what the elements of ``base`` would alone."""
+
+    matrix: Complexes
+    base: ArrayModel | None = None
+    """Isotropic elements when left out."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", _square(self.matrix, "coupling"))
+
+    @classmethod
+    def from_z(cls, impedance_ohm: ArrayLike, load_ohm: ArrayLike = 50.0, base: ArrayModel | None = None) -> Self:
+        """The voltages on the loads, one or one for each port, are Z_L (Z + Z_L)^-1 times the open-circuit ones.
+
+        A common factor makes a lone, matched element give 1.
+        """
+        impedance = _square(impedance_ohm, "impedance")
+        loads = _for_ports(load_ohm, len(impedance), "load_ohm")
+        if not (impedance.diagonal().real > 0).all():
+            port = impedance.diagonal().real.argmin() + 1
+            raise InputError(f"Port {port} has no positive resistance, so this is not the impedance of an antenna.")
+        scale = np.mean(2 * np.sqrt(impedance.diagonal().real * loads.real) / np.abs(loads))
+        return cls(scale * loads[:, None] * _inverse(impedance + np.diag(loads), "Z + Z_L"), base)
+
+    @classmethod
+    def from_s(
+        cls,
+        scattering: ArrayLike,
+        reference_ohm: ArrayLike = 50.0,
+        load_ohm: ArrayLike | None = None,
+        base: ArrayModel | None = None,
+    ) -> Self:
+        """The same from S parameters (power waves). The loads are the reference impedances unless given."""
+        s = _square(scattering, "S")
+        reference = _for_ports(reference_ohm, len(s), "reference_ohm")
+        root = np.sqrt(reference.real)
+        normalized = _inverse(np.eye(len(s)) - s, "I - S") @ (s * reference + np.diag(reference.conj()))
+        return cls.from_z(root[:, None] * normalized / root, reference if load_ohm is None else load_ohm, base)
+
+    @property
+    def polarized(self) -> bool:
+        return isinstance(self.base, PolarizedModel) and getattr(self.base, "polarized", True)
+
+    def check(self, array: Array) -> None:
+        if len(self.matrix) != array.elements:
+            raise InputError(f"The coupling has {len(self.matrix)} ports, but there are {array.elements} elements.")
+        if check := getattr(self.base, "check", None):
+            check(array)
+
+    def covers(self, theta_deg: Reals, phi_deg: Reals) -> NDArray[np.bool_]:
+        covers = getattr(self.base, "covers", None)
+        return np.ones(theta_deg.shape, dtype=bool) if covers is None else np.asarray(covers(theta_deg, phi_deg))
+
+    def response(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        if self.base is None:
+            return array.geometric_phase(theta_deg, phi_deg) @ self.matrix.T
+        return self.base.response(array, theta_deg, phi_deg) @ self.matrix.T
+
+    def fields(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        if not isinstance(self.base, PolarizedModel):
+            raise InputError("These coupled elements have no polarization. Give them an element pattern.")
+        return np.tensordot(self.base.fields(array, theta_deg, phi_deg), self.matrix, (-2, 1)).swapaxes(-1, -2)
+
+    def reference_gain(self, array: Array) -> float:
+        return self.base.reference_gain(array) if isinstance(self.base, PolarizedModel) else 1.0
+
+
+def compensate(array: Array, weights: ArrayLike) -> Complexes:
+    """The weights that give, with coupling, the pattern that ``weights`` would give without: M^-H w."""
+    if isinstance(array.model, CoupledDipoles):
+        matrix = array.model.coupling(array)
+    elif isinstance(array.model, Coupled):
+        matrix = array.model.matrix
+    else:
+        raise InputError("Compensation needs a coupling matrix: coupled dipoles, or Z or S parameters.")
+    return checked_weights(array, weights) @ _inverse(matrix, "The coupling matrix").conj()
+
+
+def circular_ports(array: Array) -> Array:
+    """The array with a quadrature hybrid on each dual-polarization element.
+
+    Where the second port is the first turned a quarter turn about the boresight, the first output is right-hand
+    and the second is left-hand.
+    """
+    pairs = port_pairs(array)
+    if not len(pairs):
+        raise InputError("Circular ports need dual-polarization elements: two ports at one position.")
+    hybrids = np.eye(array.elements, dtype=complex)
+    hybrids[pairs[:, :, None], pairs[:, None, :]] = np.array([[1, -1j], [1, 1j]]) / np.sqrt(2)
+    return replace(array, model=Coupled(hybrids, array.model))
+
+
+def _square(values: ArrayLike, name: str) -> Complexes:
+    matrix = np.array(values, dtype=complex)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
+        raise InputError(f"The {name} matrix must be square and finite. It has shape {matrix.shape}.")
+    return matrix
+
+
+def _for_ports(values: ArrayLike, ports: int, name: str) -> Complexes:
+    ohms = np.asarray(values, dtype=complex)
+    if ohms.shape not in ((), (ports,)) or not (np.isfinite(ohms) & (ohms.real > 0)).all():
+        raise InputError(f"{name} needs a resistance above zero: one value, or one for each of the {ports} ports.")
+    return np.broadcast_to(ohms, ports)
+
+
+def _inverse(matrix: Complexes, name: str) -> Complexes:
+    if not np.linalg.cond(matrix) < 1e12:
+        raise InputError(f"{name} is singular. Check for an open or a missing port.")
+    return np.asarray(np.linalg.inv(matrix), dtype=complex)

@@ -1,0 +1,164 @@
+"""Element patterns without coupling, each element turned its own way.
+
+An element is described in its own frame: it faces +z and is polarized along x.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.arrays.array import Array
+from hil.arrays.dipoles import dipole_pattern
+from hil.arrays.directions import sphere_quadrature, spherical_axes, unit_vectors
+from hil.arrays.polarization import Polarization, Sense
+from hil.arrays.types import Complexes, Integers, Reals
+from hil.errors import InputError
+
+_QUARTER_TURN = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+
+
+class Element(Protocol):
+    def field(self, vectors: Reals) -> Reals:
+        """The field (x, y, z) towards unit vectors, both of shape (..., 3). It is (1, 0, 0) towards +z."""
+
+
+@dataclass(frozen=True)
+class CosineElement:
+    """A field of cos(theta) ** exponent in front and none behind, with no cross-polarization (Ludwig's third)."""
+
+    exponent: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.exponent <= 100:
+            raise InputError(f"A cosine element's exponent runs from 0 to 100, but is {self.exponent:g}.")
+
+    def field(self, vectors: Reals) -> Reals:
+        u, v, w = np.moveaxis(vectors, -1, 0)
+        ahead = np.maximum(w, 0)
+        level = np.where(w > 1e-15, ahead**self.exponent, 0)
+        return np.asarray(level[..., None] * np.stack([1 - u * u / (1 + ahead), -u * v / (1 + ahead), -u], axis=-1))
+
+
+@dataclass(frozen=True)
+class DipoleElement:
+    """A thin centre-fed dipole in free space."""
+
+    length_wavelengths: float = 0.5
+
+    def __post_init__(self) -> None:
+        if not 0.001 <= self.length_wavelengths <= 1:
+            raise InputError(f"A dipole element is 0.001 to 1 wavelength long, not {self.length_wavelengths:g}.")
+
+    def field(self, vectors: Reals) -> Reals:
+        cosine = vectors[..., :1]
+        sine = np.sqrt(np.maximum(1 - cosine**2, 1e-18))
+        return np.asarray(dipole_pattern(self.length_wavelengths, cosine) * ([1, 0, 0] - cosine * vectors) / sine)
+
+
+@dataclass(frozen=True)
+class PatchElement:
+    """A thin rectangular patch on an endless ground, as its two radiating edges. Wavelengths are those in air."""
+
+    length_wavelengths: float = 0.34
+    width_wavelengths: float = 0.4
+
+    def __post_init__(self) -> None:
+        if not (0 < self.length_wavelengths <= 0.5 and 0 < self.width_wavelengths <= 1):
+            raise InputError("A patch is up to 0.5 wavelengths long and up to 1 wide, in free space.")
+
+    def field(self, vectors: Reals) -> Reals:
+        u, v, w = np.moveaxis(vectors, -1, 0)
+        level = np.cos(np.pi * self.length_wavelengths * u) * np.sinc(self.width_wavelengths * v) * (w >= -1e-15)
+        return np.asarray(level[..., None] * np.stack([w, np.zeros_like(w), -u], axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class ElementPattern:
+    """Like elements that face ``boresight`` and are polarized along ``axis``: one vector, or one for each element.
+
+    The response is 1 at an element's boresight. Without the array's ``polarization``, every element is taken to
+    be matched to the wave.
+    """
+
+    element: Element
+    boresight: ArrayLike = (0, 0, 1)
+    axis: ArrayLike = (1, 0, 0)
+    sense: Sense | None = None
+    """Makes each element circularly polarized: two of them crossed, and fed in quadrature."""
+
+    def check(self, array: Array) -> None:
+        if len(self.frames) not in (1, array.elements):
+            raise InputError(f"There are {len(self.frames)} orientations for {array.elements} elements.")
+
+    @cached_property
+    def frames(self) -> Reals:
+        """Each element's own x, y and z as rows, shape (1 or elements, 3, 3)."""
+        given = [np.atleast_2d(np.asarray(each, dtype=float)) for each in (self.boresight, self.axis)]
+        counts = {len(each) for each in given} - {1}
+        if len(counts) > 1 or any(each.shape[1:] != (3,) or not np.isfinite(each).all() for each in given):
+            raise InputError("boresight and axis each need one finite vector (x, y, z), or one for every element.")
+        facing, along = np.broadcast_arrays(*given)
+        side = np.cross(facing, along)
+        flat = np.linalg.norm(side, axis=1) <= 1e-6 * np.linalg.norm(facing, axis=1) * np.linalg.norm(along, axis=1)
+        if flat.any():
+            raise InputError(
+                f"The axis of element {flat.argmax() + 1} (counting from 1) must lie across its boresight."
+            )
+        frames = np.stack([np.cross(side, facing), side, facing], axis=1)
+        return np.asarray(frames / np.linalg.norm(frames, axis=-1, keepdims=True))
+
+    def fields(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        return self._own_fields(theta_deg, phi_deg) * array.geometric_phase(theta_deg, phi_deg)[..., None]
+
+    def response(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        if len(self.frames) > 1 and len(port_pairs(array)):
+            raise InputError('Dual-polarization elements need the array\'s polarization, such as "rhcp".')
+        level = np.linalg.norm(self._own_fields(theta_deg, phi_deg), axis=-1)
+        return np.asarray(level * array.geometric_phase(theta_deg, phi_deg))
+
+    def reference_gain(self, array: Array) -> float:
+        theta, phi, shares = sphere_quadrature(48)
+        return float(1 / (shares * (self.element.field(unit_vectors(theta, phi)) ** 2).sum(axis=-1)).sum())
+
+    def _own_fields(self, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        vectors, axes = unit_vectors(theta_deg, phi_deg), spherical_axes(theta_deg, phi_deg).swapaxes(-1, -2)
+
+        def turned(frames: Reals) -> Reals:
+            own = self.element.field((vectors @ frames.reshape(-1, 3).T).reshape(*vectors.shape[:-1], -1, 3))
+            return np.asarray(np.einsum("...ei,eij->...ej", own, frames, optimize=True) @ axes)
+
+        if self.sense is None:
+            return turned(self.frames).astype(complex)
+        first, second = Polarization(1, sense=self.sense).sent
+        return np.asarray(first * turned(self.frames) + second * turned(_QUARTER_TURN @ self.frames))
+
+
+def dual_polarized(array: Array, elements: Iterable[int] | None = None) -> Array:
+    """The array with a second port, straight after the first, on these elements or on all.
+
+    Under an ``ElementPattern``, the second port is the first one turned a quarter turn about its boresight.
+    """
+    chosen = list(range(array.elements) if elements is None else elements)
+    if not set(chosen) <= set(range(array.elements)):
+        raise InputError(f"Dual-polarization elements must be among the array's {array.elements}.")
+    owner = np.repeat(np.arange(array.elements), 1 + np.isin(np.arange(array.elements), chosen))
+    model = array.model
+    if isinstance(model, ElementPattern):
+        frames = np.broadcast_to(model.frames, (array.elements, 3, 3))[owner]
+        second = np.diff(owner, prepend=-1) == 0
+        model = replace(model, boresight=frames[:, 2], axis=np.where(second[:, None], frames[:, 1], frames[:, 0]))
+    elif model is not None:
+        raise InputError("Only cosine, dipole and patch elements, or embedded patterns, can have a second port.")
+    return replace(array, positions_m=array.positions_m[owner], taper=array.taper[owner], model=model)
+
+
+def port_pairs(array: Array) -> Integers:
+    """The two ports of each dual-polarization element, which share a position, shape (pairs, 2)."""
+    places: dict[tuple[int, ...], list[int]] = {}
+    for port, place in enumerate(np.rint(array.positions_m / array.wavelength_m * 1e3).astype(int).tolist()):
+        places.setdefault(tuple(place), []).append(port)
+    return np.array([ports for ports in places.values() if len(ports) == 2], dtype=np.int64).reshape(-1, 2)
