@@ -1,20 +1,28 @@
 """From a rig file to a ``Rig``. Everything is checked before any device is touched."""
 
+import logging
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from hil.devices import Device, Rig
+from hil.errors import InputError
 from hil.files import PathLike
 from hil.formats.array_section import ArraySection
 from hil.formats.driver_section import DriverContext, Wire
-from hil.formats.settings import Section, located, read_toml, validate
+from hil.formats.settings import Section, located, read_toml, resolve, validate
 from hil.rig.plugins import find_driver
 
 RIG_VERSION = 1
 ROLES = ("controller", "receiver", "meter", "positioner", "generator")
 """The device sections, in the order in which they are built and opened."""
+CalibrationNeed = Literal["required", "optional"]
+_log = logging.getLogger(__name__)
+
+
+class CalibrationSection(Section):
+    file: str
 
 
 class RigFile(Section):
@@ -26,19 +34,27 @@ class RigFile(Section):
     meter: dict[str, Any] | None = None
     positioner: dict[str, Any] | None = None
     generator: dict[str, Any] | None = None
+    calibration: CalibrationSection | None = None
 
 
-def load_rig(path: PathLike, *, wire: Wire | None = None) -> Rig:
-    """Read a rig file and build its devices, without opening them."""
-    return build_rig(read_toml(path, "rig", RIG_VERSION), path, wire=wire)
+def load_rig(path: PathLike, *, wire: Wire | None = None, calibration: CalibrationNeed = "required") -> Rig:
+    """Read a rig file and build its devices, without opening them.
+
+    A calibration that the rig names must exist and fit it. With ``"optional"``, one that does not is left out.
+    """
+    return build_rig(read_toml(path, "rig", RIG_VERSION), path, wire=wire, calibration=calibration)
 
 
-def open_rig(path: PathLike, *, wire: Wire | None = None) -> AbstractContextManager[Rig]:
+def open_rig(
+    path: PathLike, *, wire: Wire | None = None, calibration: CalibrationNeed = "required"
+) -> AbstractContextManager[Rig]:
     """Read a rig file and, in a ``with`` block, hold all its devices open."""
-    return load_rig(path, wire=wire).open()
+    return load_rig(path, wire=wire, calibration=calibration).open()
 
 
-def build_rig(contents: Mapping[str, Any], path: PathLike, *, wire: Wire | None = None) -> Rig:
+def build_rig(
+    contents: Mapping[str, Any], path: PathLike, *, wire: Wire | None = None, calibration: CalibrationNeed = "required"
+) -> Rig:
     """The rig that a file at ``path`` with these contents describes."""
     settings, folder = validate(RigFile, dict(contents), path), Path(path).parent
     with located(path, "array"):
@@ -52,4 +68,34 @@ def build_rig(contents: Mapping[str, Any], path: PathLike, *, wire: Wire | None 
             section = validate(driver, keys, path, role)
             with located(path, role):
                 devices[role] = section.build(DriverContext(array, folder, devices, wire))
-    return Rig(array, settings.array.look, devices, description=contents, source=str(path))
+    rig = Rig(array, settings.array.look, devices, description=contents, source=str(path))
+    with located(path, "calibration"):
+        return _calibrated(rig, calibration)
+
+
+def calibration_path(rig: Rig) -> Path | None:
+    """The file that the rig's [calibration] names."""
+    section = rig.description.get("calibration")
+    return None if section is None else resolve(Path(rig.source).parent, section["file"])
+
+
+def _calibrated(rig: Rig, need: CalibrationNeed) -> Rig:
+    if need not in ("required", "optional"):
+        raise InputError(f'is either "required" or "optional", not {need!r}.')
+    if (path := calibration_path(rig)) is None:
+        return rig
+    from hil.calibration import read_calibration
+
+    try:
+        stored = read_calibration(path)
+        try:
+            return stored.applied_to(rig)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    except InputError as error:
+        if need == "required":
+            raise InputError(
+                f"{error} Make a new one with: hil calibrate {rig.source} --out {path}", calibration=str(path)
+            ) from None
+        _log.info("Going on without the rig's calibration. %s", error)
+        return rig

@@ -1,0 +1,7 @@
+"""Measuring what an array's channels really do."""
+
+from hil.calibration.calibrating import CalibrationRun, calibrate
+from hil.calibration.record import Calibration
+from hil.calibration.stored import read_calibration, write_calibration
+
+__all__ = ["Calibration", "CalibrationRun", "calibrate", "read_calibration", "write_calibration"]

@@ -1,0 +1,221 @@
+"""``calibrate``: one call that checks a request, measures, judges the result and stores it."""
+
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from hil.adaptive.adaptation import seed_number
+from hil.adaptive.readings import BudgetSpentError
+from hil.arrays import Direction
+from hil.arrays.types import Complexes
+from hil.calibration import rev, survey, vector
+from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
+from hil.calibration.probing import Prober, Progress
+from hil.calibration.record import Calibration, wiring_of
+from hil.calibration.stored import check_destination, write_calibration
+from hil.devices import Rig, VectorMeter
+from hil.errors import InputError, suggest
+from hil.files import PathLike
+from hil.quantization import Codes
+
+METHODS = ("auto", "power", "rev", "vector")
+DEFAULT_TOLERANCE_DEG = 3.0
+_USELESS_DEG = 12.0
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationRun:
+    """The result of ``calibrate``."""
+
+    calibration: Calibration
+    codes: Codes
+    """What the hardware now holds: the calibrated quiescent beam, or the rig's own if the result is rejected."""
+    power_dbm: float | None
+    """The output at ``codes``, if a reading was left for it."""
+    readings: int
+    discarded_readings: int
+    """Attempts lost to link faults. They count against the budget."""
+    shortfall: str | None
+    """Why the result is rejected, or less sure than was asked."""
+    notes: tuple[str, ...]
+    seed: int
+    file: Path | None
+
+    @property
+    def channel_gains(self) -> Complexes:
+        return self.calibration.channel_gains
+
+
+def calibrate(
+    rig: Rig,
+    *,
+    method: str = "auto",
+    readings: int | None = None,
+    source: Direction | None = None,
+    tolerance_deg: float = DEFAULT_TOLERANCE_DEG,
+    settle_s: float = 0.0,
+    seed: int | np.random.Generator | None = None,
+    out: PathLike | None = None,
+    on_reading: Progress | None = None,
+) -> CalibrationRun:
+    """Measure each channel from one source, at ``source`` or the rig's look, and latch the calibrated beam.
+
+    ``"auto"`` is ``"vector"`` with a vector meter and ``"power"`` otherwise. ``readings`` is a hard cap. A result
+    that the readings do not support is marked as rejected, and goes to ``NAME.rejected.json`` and not to ``out``.
+    """
+    source = source or rig.look
+    model = model_response(rig, source)
+    method, readings = _request(rig, method, readings)
+    if not tolerance_deg > 0:
+        raise InputError(f"tolerance_deg must be above zero, but is {tolerance_deg:g}.")
+    if out is not None:
+        check_destination(out)
+    prober, run_seed = Prober(rig, readings, settle_s, on_reading), seed_number(seed)
+    _log.info('Calibrating by the method "%s" from a source at %s, in up to %d readings.', method, source, readings)
+    file = power_dbm = None
+
+    def progress() -> str:
+        return "" if out is None else f"The calibration is in {file}. " if file else f"{out} was not written. "
+
+    roles = [role for role in ("controller", "meter", "generator") if role in rig.devices]
+    with rig.open(*roles), prober.guarded(progress):
+        estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
+        calibration = _record(rig, prober, estimate, method, source, model)
+        if out is not None:
+            path = Path(out)
+            rejected = path.with_name(f"{path.stem}.rejected{path.suffix}")
+            file = write_calibration(rejected if calibration.rejected else path, calibration)
+        if not calibration.rejected:
+            prober.resting = (calibration.applied_to(rig).quiescent_codes(), "calibrated")
+            with suppress(BudgetSpentError):
+                power_dbm = prober.power_dbm(prober.resting[0])
+
+    shortfall, spent = calibration.rejected, prober.measurer
+    if not shortfall and calibration.uncertainty_deg > tolerance_deg:
+        shortfall = _too_unsure(calibration.uncertainty_deg, tolerance_deg, spent.readings)
+    notes = () if calibration.rejected else (*estimate.notes, *_remarks(calibration))
+    return CalibrationRun(
+        calibration, prober.resting[0], power_dbm, spent.readings, spent.discarded, shortfall, notes, run_seed, file
+    )
+
+
+def model_response(rig: Rig, source: Direction) -> Complexes:
+    """The array model's response to the source, which every element must be able to see."""
+    model = rig.array.response(source.theta_deg, source.phi_deg)
+    if (blind := np.flatnonzero(np.abs(model) <= max(1e-3 * np.abs(model).max(), 1e-12))).size:
+        raise InputError(
+            f"By the array's model, a source at {source} does not reach {named(blind)}. Move it, and give its "
+            "direction with --source (source in Python)."
+        )
+    return model
+
+
+def _request(rig: Rig, method: str, readings: int | None) -> tuple[str, int]:
+    """The method and the budget, once it is clear that they can work on this rig."""
+    if method not in METHODS:
+        raise InputError(f'There is no method "{method}". {suggest(method, METHODS)}')
+    prober, elements = Prober(rig, 1 if readings is None else readings), rig.array.elements
+    if method == "auto":
+        method = "vector" if isinstance(rig.meter, VectorMeter) else "power"
+    if prober.nominal.phase.states < 2:
+        raise InputError(f"{rig.source}: calibration turns each element's phase, and [controller] has no shifters.")
+    if method == "vector":
+        if not isinstance(rig.meter, VectorMeter):
+            raise InputError(f'{rig.source}: the method "vector" needs a meter that reads phase. Use "power".')
+        fewest, usual = vector.fewest_readings(elements) + 1, vector.full_readings(prober)
+    else:
+        if not prober.has_quadrature:
+            raise InputError(
+                "With phase steps of 180 degrees only, power cannot tell the channel gains from their conjugates. "
+                "Use a vector meter."
+            )
+        if elements < 3:
+            raise InputError("Power alone cannot tell which of two elements is the stronger. Use a vector meter.")
+        fewest = rev.FEWEST_STEPS * elements if method == "rev" else survey.fewest_readings(elements)
+        usual = max(8 * elements, 48)
+    if readings is not None and readings < fewest:
+        raise InputError(
+            f'{readings} readings are too few for {elements} elements: the method "{method}" needs at least '
+            f"{fewest}, and takes {usual} by default."
+        )
+    return method, usual if readings is None else readings
+
+
+def _measure(prober: Prober, method: str, model: Complexes, rng: np.random.Generator) -> Estimate:
+    if method == "rev":
+        return rev.rotate_elements(prober, prober.remaining - prober.remaining % prober.elements, rng)
+    # The last reading is of the finished beam.
+    if method == "vector":
+        return vector.measure_vectors(prober, prober.remaining - 1, model, rng)
+    result = survey.survey(prober, prober.remaining - 1, rng)
+    if not result.stuck:
+        return result.estimate()
+    notes = tuple(
+        f"Phase bit {bit} of {named([element])} seems stuck, and the calibration allows for it. Run hil check."
+        for element, bit in result.stuck
+    )
+    phases = result.states / prober.levels[prober.rows, prober.full_gain][:, None]
+    return replace(result.estimate(), phase_states=phases, notes=notes)
+
+
+def _record(
+    rig: Rig, prober: Prober, estimate: Estimate, method: str, source: Direction, model: Complexes
+) -> Calibration:
+    strengths, blur = estimate.strengths(model)
+    # A channel that is lost in the noise is dead only if a live one would have shown.
+    dead = (strengths < DEAD_BELOW) | (~estimate.seen & (strengths + 3 * blur < 0.5))
+    alive = ~dead if not dead.all() else dead
+    turns = np.exp(1j * np.angle(estimate.responses / model))
+    gains = np.where(dead, np.minimum(strengths, DEAD_BELOW / 2), strengths) * turns
+    gains *= np.exp(-1j * np.angle(turns[alive].sum()))
+    relative = np.minimum(estimate.errors / np.maximum(np.abs(estimate.responses), 1e-150), np.pi)[:, alive]
+    along, across = np.sqrt(np.mean(relative**2, axis=1))
+    rejected, uncertainty_deg = estimate.objection, float(np.degrees(across))
+    if not rejected and np.degrees(max(along, across)) > _USELESS_DEG:
+        rejected = _too_unsure(np.degrees(max(along, across)), DEFAULT_TOLERANCE_DEG, prober.measurer.readings)
+    return Calibration(
+        channel_gains=gains if gains.any() else np.ones_like(gains),
+        frequency_hz=rig.array.frequency_hz,
+        positions_m=rig.array.positions_m,
+        source=source,
+        model_response=model,
+        nominal_phase_states=prober.nominal.phase.gains,
+        nominal_attenuator_states=prober.nominal.attenuator.gains,
+        method=method,
+        date=datetime.now(UTC).isoformat(timespec="seconds"),
+        readings=prober.measurer.readings,
+        residual_db=estimate.residual_db,
+        uncertainty_deg=uncertainty_deg,
+        uncertainty_db=float(DB_PER_NEPER * along),
+        phase_states=estimate.phase_states,
+        attenuator_states=estimate.attenuator_states,
+        dead_elements=() if rejected else tuple(np.flatnonzero(dead).tolist()),
+        wiring=wiring_of(rig),
+        rejected=rejected,
+    )
+
+
+def _too_unsure(uncertainty_deg: float, tolerance_deg: float, readings: int) -> str:
+    needed = float(f"{1.2 * readings * (uncertainty_deg / tolerance_deg) ** 2:.2g}")
+    return (
+        f"The readings fix the channels only to about {uncertainty_deg:.1f} degrees rms. {tolerance_deg:g} degrees "
+        f"would take about {needed:.0f} readings, or a stronger and steadier source."
+    )
+
+
+def _remarks(calibration: Calibration) -> list[str]:
+    remarks = []
+    if calibration.dead_elements:
+        remarks.append(f"No signal comes from {named(calibration.dead_elements)}. Run hil check.")
+    strengths = np.abs(calibration.channel_gains)
+    if (weak := np.flatnonzero((strengths >= DEAD_BELOW) & (strengths < 0.5))).size:
+        remarks.append(
+            f"The gain is {-DB_PER_NEPER * np.log(strengths[weak].min()):.0f} dB low at worst on {named(weak)}. "
+            "Attenuators make up for that by turning the other channels down."
+        )
+    return remarks

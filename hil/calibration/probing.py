@@ -1,0 +1,109 @@
+"""Readings for a calibration or a check, and leaving the hardware in a known state however they end."""
+
+import cmath
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hil.adaptive.readings import Measurer
+from hil.arrays.types import Complexes, Integers
+from hil.devices import PowerMeter, Rig, VectorMeter
+from hil.errors import BadReplyError, DeviceError, HilError, InputError, Interrupted
+from hil.quantization import Codes
+
+_Value = TypeVar("_Value")
+Progress = Callable[[int], None]
+"""Called after each reading with the number that the run plans to take."""
+
+
+class Prober:
+    """A rig's controller and meter under one budget. It knows the nominal tables only."""
+
+    def __init__(self, rig: Rig, budget: int, settle_s: float = 0.0, on_reading: Progress | None = None) -> None:
+        if not isinstance(budget, int | np.integer) or budget < 1:
+            raise InputError(f"readings must be a whole number from 1 up, but is {budget!r}.")
+        if not 0 <= settle_s < np.inf:
+            raise InputError(f"settle_s must be zero or more, but is {settle_s:g}.")
+        self._rig, self._on_reading = rig, on_reading
+        self.measurer = Measurer(rig.controller, rig.meter, budget, settle_s=settle_s)
+        self.nominal = rig.controller.quantizer
+        self.elements = self.nominal.elements
+        self.rows = np.arange(self.elements)
+        self.phases = self.nominal.phase.for_elements(self.elements)
+        self.levels = self.nominal.attenuator.for_elements(self.elements)
+        self.full_gain: Integers = np.abs(self.levels).argmax(axis=1)
+        """The attenuator codes that pass most."""
+        self.states: Complexes = self.phases * self.levels[self.rows, self.full_gain][:, None]
+        """The nominal excitation for each phase code at full gain, shape (elements, codes)."""
+        self.resting = (rig.quiescent_codes(), "quiescent")
+        """The setting to leave in the hardware, and its name."""
+
+    @property
+    def remaining(self) -> int:
+        return self.measurer.remaining
+
+    @property
+    def has_quadrature(self) -> bool:
+        """Whether the phase states leave the real line. If not, a response and its conjugate read the same."""
+        turned = self.phases * self.phases[:, :1].conj()
+        return bool((np.abs(np.sin(np.angle(turned))).max(axis=1) > 0.3).all())
+
+    def at_full_gain(self, phase_codes: Integers) -> Codes:
+        return Codes(phase_codes, self.full_gain)
+
+    def nearest_phase(self, wanted: Complexes) -> Integers:
+        """The phase codes whose states at full gain point most nearly as ``wanted`` does."""
+        return np.asarray(np.abs(np.angle(self.states * wanted.conj()[:, None])).argmin(axis=1))
+
+    def power_dbm(self, codes: Codes) -> float:
+        def read() -> float:
+            power_dbm = float(self._rig.device("meter", PowerMeter).read_dbm())  # type: ignore[type-abstract]
+            if not abs(power_dbm) <= 400:
+                raise BadReplyError(f"The meter gave {power_dbm:g} dBm, which is no reading.")
+            return power_dbm
+
+        return self._take(codes, read)
+
+    def field(self, codes: Codes) -> complex:
+        def read() -> complex:
+            value = complex(self._rig.device("meter", VectorMeter).read_complex())  # type: ignore[type-abstract]
+            if not cmath.isfinite(value) or abs(value) > 1e20:
+                raise BadReplyError(f"The meter gave {value}, which is no reading.")
+            return value
+
+        return self._take(codes, read)
+
+    @contextmanager
+    def guarded(self, note: Callable[[], str] = str) -> Iterator[None]:
+        """End with ``resting`` latched. An error or Ctrl-C gains ``note()`` and the hardware's state."""
+        try:
+            yield
+            self.measurer.controller.apply(self.resting[0])
+        except KeyboardInterrupt:
+            state, details = self._rescue()
+            raise Interrupted(f"Interrupted. {note()}{state}", **details) from None
+        except HilError as error:
+            state, details = self._rescue()
+            kind = DeviceError if isinstance(error, DeviceError) else InputError
+            raise kind(f"{error} {note()}{state}", **{**error.details, **details}) from error
+        except Exception as error:
+            error.add_note(self._rescue()[0])
+            raise
+
+    def _take(self, codes: Codes, read: Callable[[], _Value]) -> _Value:
+        value = self.measurer.take(codes, read)
+        if self._on_reading:
+            self._on_reading(self.measurer.budget)
+        return value
+
+    def _rescue(self) -> tuple[str, dict[str, Any]]:
+        codes, name = self.resting
+        details = {"readings": self.measurer.readings}
+        try:
+            self.measurer.controller.apply(codes)
+        except (DeviceError, KeyboardInterrupt):
+            state = f"The hardware's state is unknown: the {name} beam could not be latched."
+            return state, {**details, "hardware": "unknown"}
+        return f"The {name} beam is latched.", {**details, "hardware": name, **codes.as_json()}

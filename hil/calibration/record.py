@@ -1,0 +1,106 @@
+"""A calibration, and whether it belongs to a rig."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hil.arrays import Direction
+from hil.arrays.types import Complexes, Reals
+from hil.devices import Rig
+from hil.errors import InputError
+from hil.quantization import Quantizer, StateTable
+
+_WIRING_KEYS = ("mode", "chips", "element_map")
+"""Keys of [controller] that decide which channel an element's codes reach."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What an array's channels were measured to do, and the set-up for which that holds."""
+
+    channel_gains: Complexes
+    """Measured response over the array model's, scaled to a median amplitude of 1 and a mean phase of 0."""
+    frequency_hz: float
+    positions_m: Reals
+    source: Direction
+    model_response: Complexes
+    """The array model's response to the source, which the gains are relative to."""
+    nominal_phase_states: Complexes
+    nominal_attenuator_states: Complexes
+    method: str
+    date: str
+    """ISO 8601, in UTC."""
+    readings: int
+    residual_db: float
+    uncertainty_deg: float
+    uncertainty_db: float
+    """The estimated rms errors of the gains of the live channels."""
+    phase_states: Complexes | None = None
+    attenuator_states: Complexes | None = None
+    """Measured tables, shape (elements, codes). The nominal ones hold where there are none."""
+    dead_elements: tuple[int, ...] = ()
+    """Counting from 0."""
+    wiring: Mapping[str, Any] = field(default_factory=dict)
+    rejected: str | None = None
+    """Why the readings do not support these numbers. No rig takes such a calibration."""
+
+    @property
+    def quantizer(self) -> "CalibratedQuantizer":
+        """What the codes do, by this calibration."""
+        phase = self.nominal_phase_states if self.phase_states is None else self.phase_states
+        attenuator = self.nominal_attenuator_states if self.attenuator_states is None else self.attenuator_states
+        elements = len(self.channel_gains)
+        return CalibratedQuantizer(elements, StateTable(phase), StateTable(attenuator), self.channel_gains, self)
+
+    def applied_to(self, rig: Rig) -> Rig:
+        """``rig`` with this calibration in use. One made for another set-up is refused."""
+        if reason := self._mismatch(rig):
+            raise InputError(reason)
+        return replace(rig, calibrated=self.quantizer)
+
+    def _mismatch(self, rig: Rig) -> str | None:
+        array = rig.array
+        if self.rejected:
+            return f"The calibration was rejected when it was made. {self.rejected}"
+        if len(self.channel_gains) != array.elements:
+            return f"The calibration is of {len(self.channel_gains)} elements, and the rig has {array.elements}."
+        if abs(self.frequency_hz - array.frequency_hz) > 1e-9 * array.frequency_hz:
+            return (
+                f"The calibration was made at the frequency {self.frequency_hz / 1e6:.10g} MHz, and the rig is at "
+                f"{array.frequency_hz / 1e6:.10g} MHz."
+            )
+        moved_m = np.linalg.norm(self.positions_m - array.positions_m, axis=1)
+        if moved_m.max() > 1e-4 * array.wavelength_m:
+            return (
+                f"The calibration is of another geometry: element {moved_m.argmax() + 1} has moved by "
+                f"{1e3 * moved_m.max():.3g} mm."
+            )
+        response = array.response(self.source.theta_deg, self.source.phi_deg)
+        if np.abs(response - self.model_response).max() > 2e-3 * np.abs(response).max():
+            return "The calibration is relative to another array model: the model, patterns or polarization changed."
+        if "controller" in rig.devices:
+            nominal = rig.controller.quantizer
+            for name, then, now in (
+                ("phase shifters (bits, sense or table)", self.nominal_phase_states, nominal.phase.gains),
+                ("attenuators (bits, step or table)", self.nominal_attenuator_states, nominal.attenuator.gains),
+            ):
+                if then.shape != now.shape or not np.allclose(then, now, atol=1e-6):
+                    return f"The calibration was made with other {name}."
+        for key, now in wiring_of(rig).items():
+            if key in self.wiring and self.wiring[key] != now:
+                return f"The calibration was made with [controller] {key} = {self.wiring[key]}, and the rig has {now}."
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedQuantizer(Quantizer):
+    """A quantizer that remembers where its numbers came from."""
+
+    calibration: Calibration | None = None
+
+
+def wiring_of(rig: Rig) -> dict[str, Any]:
+    controller = rig.description.get("controller", {})
+    return {key: controller[key] for key in _WIRING_KEYS if key in controller}

@@ -1,0 +1,198 @@
+"""Each element's state tables, read one element at a time while the others are turned down and cancel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.adaptive.readings import BudgetSpentError
+from hil.arrays.types import Complexes, Integers, Reals
+from hil.calibration.estimate import DEAD_BELOW, Estimate
+from hil.calibration.probing import Prober
+from hil.calibration.smoothing import kernels, smooth, telling_codes
+from hil.quantization import Codes
+
+_MOST_CODES = 256
+_EXTRA = 5
+"""Readings of each element besides its tables: for the background, and repeats for the noise."""
+
+
+def full_sweep(prober: Prober) -> int:
+    """Readings of one element that cover its tables."""
+    return min(prober.phases.shape[1], _MOST_CODES) + min(prober.levels.shape[1], _MOST_CODES) + _EXTRA
+
+
+def least_sweep(prober: Prober) -> int:
+    """Readings of one element that give the error of each bit."""
+    return sum(_least_codes(prober)) + _EXTRA
+
+
+@dataclass(frozen=True, eq=False)
+class _Sweep:
+    """One element's readings."""
+
+    phases: Complexes
+    """At full gain."""
+    levels: Complexes
+    """At the first of the phase codes."""
+    low: Complexes
+    """At the lowest gain: the first phase code, its opposite, and the first again."""
+    high: Complexes
+    """At full gain: the opposite phase code, and the first again."""
+
+
+def measure_tables(prober: Prober, gains: Estimate, readings: int, rng: np.random.Generator) -> Estimate | None:
+    """Responses and tables from up to ``readings``. None if link faults use those up."""
+    phase_codes, level_codes, passes = _plan(prober, readings)
+    elements = range(prober.elements)
+    try:
+        sweeps = [_sweep(prober, gains, each, phase_codes, level_codes, passes, rng) for each in elements]
+    except BudgetSpentError:
+        return None
+    backgrounds = np.array([_background(prober, each, sweeps[each], phase_codes) for each in elements])[:, None]
+    by_phase, by_level = np.array([each.phases for each in sweeps]), np.array([each.levels for each in sweeps])
+    strength = np.sqrt(np.mean(np.abs(by_phase - by_phase.mean(axis=1, keepdims=True)) ** 2, axis=1))
+    noise = _noise(sweeps, np.concatenate([by_phase, by_level], axis=1))
+    phase_noise, level_noise = noise[:, : len(phase_codes)], noise[:, len(phase_codes) :]
+    clear = (strength > DEAD_BELOW * np.median(strength)) & (strength**2 > 9 * phase_noise.mean(axis=1))
+    if not clear.any():
+        return _nominal_tables(gains, prober)
+
+    measured = (by_phase - backgrounds)[clear]
+    phase_errors = _log_errors(measured, prober.states[clear][:, phase_codes], phase_noise[clear], phase_codes, prober)
+    means = phase_errors.mean(axis=1, keepdims=True)
+    responses, errors = gains.responses.copy(), gains.errors.copy()
+    responses[clear] = np.exp(means[:, 0])
+    errors[:, clear] = np.sqrt(phase_noise[clear].mean(axis=1) / 2 / len(phase_codes))
+    phases, levels = prober.phases.copy(), prober.levels.copy()
+    phases[clear] *= np.exp(phase_errors - means)
+    if len(level_codes) > 1:
+        measured, nominal = (by_level - backgrounds)[clear], prober.levels[clear][:, level_codes]
+        level_errors = _log_errors(measured, nominal, level_noise[clear], level_codes, prober, attenuator=True)
+        levels[clear] *= np.exp(level_errors - np.take_along_axis(level_errors, prober.full_gain[clear, None], 1))
+    notes: tuple[str, ...] = ()
+    if len(phase_codes) < phases.shape[1] or len(level_codes) < levels.shape[1]:
+        notes = (
+            f"{len(phase_codes)} of {phases.shape[1]} phase states and {len(level_codes)} of {levels.shape[1]} "
+            "attenuator states were read on each element. The others are inferred from them.",
+        )
+    return Estimate(responses, errors, gains.residual_db, phases, levels, notes=notes)
+
+
+def _nominal_tables(gains: Estimate, prober: Prober) -> Estimate:
+    note = "One element alone is too near the meter's noise for its states to be read, so the tables stay nominal."
+    return Estimate(gains.responses, gains.errors, gains.residual_db, prober.phases, prober.levels, notes=(note,))
+
+
+def _least_codes(prober: Prober) -> tuple[int, int]:
+    phase, attenuator = prober.nominal.phase, prober.nominal.attenuator
+    return min(phase.states, phase.bits + 4), min(attenuator.states, attenuator.bits + 3)
+
+
+def _plan(prober: Prober, readings: int) -> tuple[Integers, Integers, int]:
+    """The phase codes and attenuator codes to read on every element, and how many times."""
+    phase, attenuator = prober.nominal.phase, prober.nominal.attenuator
+    # A link that has failed already will do so again.
+    failing = prober.measurer.discarded / max(prober.measurer.readings, 1)
+    each = int(readings / (1.01 + 2 * failing)) // prober.elements
+    least, most = np.array(_least_codes(prober)), np.minimum([phase.states, attenuator.states], _MOST_CODES)
+    share = np.clip((each - least_sweep(prober)) / max((most - least).sum(), 1), 0, 1)
+    counts = (least + share * (most - least)).astype(int)
+    return (
+        telling_codes(phase.states, counts[0], 0, phase.wraps),
+        telling_codes(attenuator.states, counts[1], int(prober.full_gain[0]), False),
+        max(each // full_sweep(prober), 1),
+    )
+
+
+def _sweep(
+    prober: Prober,
+    gains: Estimate,
+    element: int,
+    phase_codes: Integers,
+    level_codes: Integers,
+    passes: int,
+    rng: np.random.Generator,
+) -> _Sweep:
+    lowest = np.abs(prober.levels).argmin(axis=1)
+    others = (gains.responses * prober.levels[prober.rows, lowest])[:, None] * prober.phases
+    others[element] = 0
+    parked = _cancelling(others, rng)
+    top, first = prober.full_gain[element], phase_codes[0]
+    opposite = prober.nearest_phase(-prober.states[:, first])[element]
+    settings = [
+        *((code, top) for code in phase_codes),
+        *((first, code) for code in level_codes),
+        *((code, lowest[element]) for code in (first, opposite, first)),
+        *((code, top) for code in (opposite, first)),
+    ]
+    here = prober.rows == element
+    codes = [Codes(np.where(here, phase, parked), np.where(here, level, lowest)) for phase, level in settings]
+    fields = np.mean([[prober.field(each) for each in codes] for _ in range(passes)], axis=0)
+    return _Sweep(*np.split(fields, np.cumsum([len(phase_codes), len(level_codes), 3])))
+
+
+def _cancelling(parts: Complexes, rng: np.random.Generator) -> Integers:
+    """A code for each row of ``parts`` such that their sum is small, since a meter's noise grows with its reading."""
+    rows = np.arange(len(parts))
+    codes = rng.integers(parts.shape[1], size=len(parts))
+    total = parts[rows, codes].sum()
+    for row in np.tile(rows, 3):
+        total -= parts[row, codes[row]]
+        codes[row] = np.abs(total + parts[row]).argmin()
+        total += parts[row, codes[row]]
+    return codes
+
+
+def _background(prober: Prober, element: int, sweep: _Sweep, codes: Integers) -> complex:
+    """What the other elements and any leakage add to this element's readings."""
+    levels = np.abs(prober.levels[element])
+    high, low = (sweep.phases[0] + sweep.high[1]) / 2, (sweep.low[0] + sweep.low[2]) / 2
+    swing = (high - sweep.high[0]) - (low - sweep.low[1])
+    if levels.min() < 0.4 * levels.max() and abs(swing) > 0.5 * np.std(sweep.phases):
+        # Less the background, two phases at two gains are a table of rank one.
+        return complex((high * sweep.low[1] - sweep.high[0] * low) / swing)
+    # Without an attenuator it is the centre from which the states look most like a shifter's, bit errors and all.
+    nominal = prober.states[element, codes]
+    background, response = np.linalg.lstsq(np.column_stack([np.ones(len(codes)), nominal]), sweep.phases)[0]
+    if len(codes) < 4 or response == 0:
+        return complex(background)
+    among = kernels(codes, codes, prober.phases.shape[1], prober.nominal.phase.wraps)
+    precision = np.linalg.inv(100 + among[0] + 0.03 * among[2])
+    for _ in range(3):
+        own = sweep.phases - background
+        if np.abs(own).min() < 0.1 * abs(response):
+            break
+        slope, errors = 1 / own, np.log(own / (response * nominal))
+        background += (slope.conj() @ precision @ errors) / (slope.conj() @ precision @ slope)
+    return complex(background)
+
+
+def _noise(sweeps: list[_Sweep], fields: Complexes) -> Reals:
+    """The variance of each of ``fields``, from settings that were read twice at a high and at a low level."""
+    high = np.array([(each.phases[0], each.high[1]) for each in sweeps])
+    low = np.array([each.low[::2] for each in sweeps])
+    (high_variance, high_power), (low_variance, low_power) = (
+        (np.mean(np.abs(np.diff(pairs)) ** 2) / 2, np.mean(np.abs(pairs) ** 2)) for pairs in (high, low)
+    )
+    if low_power > 0.25 * high_power:
+        return np.full(fields.shape, (high_variance + low_variance) / 2 + 1e-12 * high_power)
+    growth = max(high_variance - low_variance, 0) / max(high_power, 1e-300)
+    return np.asarray(low_variance + growth * np.abs(fields) ** 2 + 1e-12 * high_power)
+
+
+def _log_errors(
+    measured: Complexes, nominal: Complexes, noise: Reals, codes: Integers, prober: Prober, *, attenuator: bool = False
+) -> Complexes:
+    """log(true / nominal) for every code, shape (elements, states), from the readings at ``codes``."""
+    table = prober.nominal.attenuator if attenuator else prober.nominal.phase
+    variances = np.median(noise / 2 / np.maximum(np.abs(measured) ** 2, 1e-300), axis=0)
+    # A state that is lost in the noise, or is meant to be off, says nothing. The first code is the strongest.
+    usable = ((variances < 0.05) & (nominal != 0).all(axis=0)) | (np.arange(len(codes)) == 0)
+    order = np.flatnonzero(usable)[np.argsort(-np.abs(nominal[0, usable]), kind="stable")]
+    ratios = measured[:, order] / nominal[:, order]
+    centre = ratios[:, :1] if attenuator else ratios.mean(axis=1, keepdims=True)
+    logs = np.log(ratios / centre + 1e-12)
+    angles = np.unwrap(logs.imag, axis=1) if attenuator else logs.imag
+    wraps = not attenuator and table.wraps
+    gain, phase = (smooth(part, variances[order], codes[order], table.states, wraps) for part in (logs.real, angles))
+    return np.asarray(np.log(centre) + gain + 1j * phase)

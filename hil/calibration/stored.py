@@ -1,0 +1,152 @@
+"""Calibration files: versioned JSON, in which a complex number is [re, im] and elements count from 1."""
+
+import json
+import logging
+import os
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.arrays import Direction
+from hil.arrays.types import Complexes, Reals
+from hil.calibration.record import Calibration
+from hil.errors import InputError
+from hil.files import PathLike, file_errors, read_text, write_atomically
+from hil.version import __version__
+
+FORMAT = "arrayhil calibration"
+FORMAT_VERSION = 1
+_log = logging.getLogger(__name__)
+
+
+def check_destination(path: PathLike) -> None:
+    """Refuse, before any reading is spent, a path that could not take the result."""
+    target = Path(path)
+    with file_errors(path, "write"):
+        if target.is_dir() or target.suffix == ".toml":
+            raise InputError(f"{path}: a calibration needs a file of its own, such as calibration.json.")
+        folder = next(each for each in target.absolute().parents if each.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"{path}: cannot write it: {folder} is not a folder that can be written to.")
+
+
+def write_calibration(path: PathLike, calibration: Calibration) -> Path:
+    """Write the file atomically. An earlier one of that name is kept as ``name.1.json``."""
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "software_version": __version__,
+        **{key: getattr(calibration, key) for key in ("date", "method", "readings", "frequency_hz", "rejected")},
+        **{key: getattr(calibration, key) for key in ("residual_db", "uncertainty_deg", "uncertainty_db")},
+        "source_deg": [calibration.source.theta_deg, calibration.source.phi_deg],
+        "dead_elements": [element + 1 for element in calibration.dead_elements],
+        "channel_gains": _pairs(calibration.channel_gains),
+        "array": {
+            "positions_m": calibration.positions_m.tolist(),
+            "model_response": _pairs(calibration.model_response),
+        },
+        "wiring": dict(calibration.wiring),
+        **{
+            key: _pairs(getattr(calibration, key))
+            for key in ("nominal_phase_states", "nominal_attenuator_states", "phase_states", "attenuator_states")
+        },
+    }
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items())
+    text, target = "{\n" + ",\n".join(lines) + "\n}\n", Path(path)
+    # The old file is copied and not moved, so that there is no moment at which the rig has none.
+    if target.is_file() and target.stat().st_size:
+        names = (target.with_name(f"{target.stem}.{number}{target.suffix}") for number in count(1))
+        with file_errors(path, "read"):
+            kept = write_atomically(next(name for name in names if not name.exists()), target.read_bytes())
+        _log.warning("%s was already there, and is kept as %s.", target, kept)
+    return write_atomically(target, text)
+
+
+def read_calibration(path: PathLike) -> Calibration:
+    """The calibration in a file."""
+    try:
+        record = json.loads(read_text(path)[0])
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: it is not valid JSON, so it is damaged or is no calibration: {error}.") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f'{path}: it is no calibration file: those have "format": "{FORMAT}".')
+    version = record.get("format_version")
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version is {version!r}, and this release reads calibrations up to version "
+            f"{FORMAT_VERSION}. Upgrade arrayhil if the file is newer."
+        )
+    try:
+        return _calibration(record)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _calibration(record: dict[str, Any]) -> Calibration:
+    gains = _complexes(record, "channel_gains", (None,))
+    elements, array = len(gains), _value(record, "array", dict)
+    if not gains.any():
+        raise InputError('"channel_gains" is zero on every element.')
+    tables: dict[str, Any] = {}
+    for key in ("phase_states", "attenuator_states"):
+        nominal = tables[f"nominal_{key}"] = _complexes(record, f"nominal_{key}", (None,), (elements, None))
+        if record.get(key) is not None:
+            tables[key] = _complexes(record, key, (elements, nominal.shape[-1]))
+    dead = _value(record, "dead_elements", list)
+    if not all(type(number) is int and 1 <= number <= elements for number in dead):
+        raise InputError(f'"dead_elements" must list numbers from 1 to {elements}.')
+    return Calibration(
+        channel_gains=gains,
+        frequency_hz=float(_reals(record, "frequency_hz", ())),
+        positions_m=_reals(array, "positions_m", (elements, 3)),
+        source=Direction(*_reals(record, "source_deg", (2,))),
+        model_response=_complexes(array, "model_response", (elements,)),
+        method=_value(record, "method", str),
+        date=_value(record, "date", str),
+        readings=_value(record, "readings", int),
+        residual_db=float(_reals(record, "residual_db", ())),
+        uncertainty_deg=float(_reals(record, "uncertainty_deg", ())),
+        uncertainty_db=float(_reals(record, "uncertainty_db", ())),
+        dead_elements=tuple(number - 1 for number in dead),
+        wiring=_value(record, "wiring", dict),
+        rejected=None if record.get("rejected") is None else _value(record, "rejected", str),
+        **tables,
+    )
+
+
+def _value(record: dict[str, Any], key: str, kind: type) -> Any:
+    if key not in record:
+        raise InputError(f'it needs the key "{key}".')
+    if not isinstance(record[key], kind):
+        wanted = {dict: "an object", list: "a list", str: "text", int: "a whole number"}[kind]
+        raise InputError(f'"{key}" should be {wanted}.')
+    return record[key]
+
+
+def _reals(record: dict[str, Any], key: str, *shapes: tuple[int | None, ...]) -> Reals:
+    """Finite numbers in one of ``shapes``, where None is any length."""
+    given = _value(record, key, object)
+    try:
+        values = np.array(given)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind in "if" and np.isfinite(values).all():
+        for shape in shapes:
+            if len(shape) == values.ndim and all(n in (None, m) for n, m in zip(shape, values.shape, strict=True)):
+                return values.astype(float)
+    sizes = " x ".join("N" if size is None else str(size) for size in shapes[0])
+    raise InputError(f'"{key}" should be {f"{sizes} finite numbers" if sizes else "a finite number"}.')
+
+
+def _complexes(record: dict[str, Any], key: str, *shapes: tuple[int | None, ...]) -> Complexes:
+    return np.asarray(_reals(record, key, *((*shape, 2) for shape in shapes)) @ [1, 1j])
+
+
+def _pairs(values: Complexes | None) -> Any:
+    if values is None:
+        return None
+    pairs = np.stack([values.real, values.imag], axis=-1)
+    # Tables are large, and no meter gives nine digits.
+    return (pairs.round(9) if values.ndim > 1 else pairs).tolist()

@@ -1,0 +1,114 @@
+"""``hil calibrate``."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from hil.arrays import Direction
+from hil.arrays.units import field_db
+from hil.calibration import CalibrationRun, calibrate
+from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
+from hil.cli.options import RigPath, Seed
+from hil.cli.output import Result, progress, table
+from hil.devices import Rig
+from hil.rig import load_rig
+from hil.rig.loading import calibration_path
+
+Source = Annotated[str | None, typer.Option(metavar="T,P", help="Where the one source is.  [default: look_deg]")]
+Settle = Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")]
+
+
+def command(
+    rig_file: RigPath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The calibration file to write.")],
+    method: Annotated[
+        str, typer.Option(metavar="|".join(METHODS), help="auto is vector with a vector meter, and otherwise power.")
+    ] = "auto",
+    readings: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="A hard cap on meter readings.  [default: 8 an element; vector: every state]"),
+    ] = None,
+    source: Source = None,
+    tolerance_deg: Annotated[
+        float, typer.Option(metavar="X", help="Exit with 4 if the estimated rms phase error is larger.")
+    ] = DEFAULT_TOLERANCE_DEG,
+    settle_s: Settle = 0.0,
+    seed: Seed = None,
+) -> Result:
+    """Measure each channel's gain and phase from one source, and leave the calibrated beam latched."""
+    rig = load_rig(rig_file, calibration="optional")
+    with counted_readings() as on_reading:
+        run = calibrate(
+            rig,
+            method=method,
+            readings=readings,
+            source=None if source is None else Direction.parse(source),
+            tolerance_deg=tolerance_deg,
+            settle_s=settle_s,
+            seed=seed,
+            out=out,
+            on_reading=on_reading,
+        )
+    calibration = run.calibration
+    data = {
+        **{key: getattr(run, key) for key in ("channel_gains", "readings", "discarded_readings", "power_dbm")},
+        **{key: getattr(calibration, key) for key in ("method", "residual_db", "uncertainty_deg", "uncertainty_db")},
+        **{key: getattr(run, key) for key in ("notes", "seed", "file")},
+        "dead_elements": [element + 1 for element in calibration.dead_elements],
+        "rejected": calibration.rejected is not None,
+        "hardware": "quiescent" if calibration.rejected else "calibrated",
+        **run.codes.as_json(),
+    }
+    return Result(data, _text(run, rig, out), run.shortfall)
+
+
+@contextmanager
+def counted_readings() -> Iterator[Callable[[int], None]]:
+    """Shows progress from the first reading on, when the total is known."""
+    with ExitStack() as stack:
+        step = None
+
+        def show(total: int) -> None:
+            nonlocal step
+            step = step or stack.enter_context(progress("Reading", total))
+            step("")
+
+        yield show
+
+
+def _text(run: CalibrationRun, rig: Rig, out: Path) -> str:
+    calibration = run.calibration
+    if calibration.rejected:
+        return (
+            f"The result is rejected. It is in {run.file} for study, and {out} was not written. "
+            "The rig's quiescent beam is latched."
+        )
+    gains = [
+        (element + 1, "dead", "")
+        if element in calibration.dead_elements
+        else (element + 1, f"{field_db(gain):+.2f}", f"{np.angle(gain, deg=True):+.1f}")
+        for element, gain in enumerate(run.channel_gains)
+    ]
+    lost = f", and {run.discarded_readings} discarded" if run.discarded_readings else ""
+    rows = [
+        ("Method", calibration.method),
+        ("Readings", f"{run.readings}{lost}"),
+        ("Residual", f"{calibration.residual_db:.3f} dB rms"),
+        ("Uncertainty", f"{calibration.uncertainty_deg:.2f} deg and {calibration.uncertainty_db:.3f} dB rms"),
+        ("File", run.file),
+    ]
+    level = "" if run.power_dbm is None else f", and reads {run.power_dbm:.2f} dBm"
+    lines = [table([("element", "gain dB", "phase deg"), *gains], ">"), "", table(rows, "<<"), *run.notes]
+    lines.append(f"The calibrated beam is latched{level}.")
+    named = calibration_path(rig)
+    if named is None or named.resolve() != out.resolve():
+        try:
+            name = out.resolve().relative_to(Path(rig.source).resolve().parent)
+        except ValueError:
+            name = out.resolve()
+        lines.append(f'To use it, put this in {rig.source}:\n\n[calibration]\nfile = "{name.as_posix()}"')
+    return "\n".join(lines)
