@@ -82,8 +82,7 @@ def calibrate(
     def progress() -> str:
         return "" if out is None else f"The calibration is in {file}. " if file else f"{out} was not written. "
 
-    roles = [role for role in ("controller", "meter", "generator") if role in rig.devices]
-    with rig.open(*roles), prober.guarded(progress):
+    with rig.open("controller", "meter"), prober.guarded(progress):
         estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
         calibration = _record(rig, prober, estimate, method, source, model)
         if out is not None:

@@ -12,7 +12,7 @@ from hil.arrays import Direction
 from hil.arrays.units import field_db
 from hil.calibration import CalibrationRun, calibrate
 from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
-from hil.cli.options import RigPath, Seed
+from hil.cli.options import RigPath, Seed, command_wire
 from hil.cli.output import Result, progress, table
 from hil.devices import Rig
 from hil.rig import load_rig
@@ -40,7 +40,7 @@ def command(
     seed: Seed = None,
 ) -> Result:
     """Measure each channel's gain and phase from one source, and leave the calibrated beam latched."""
-    rig = load_rig(rig_file, calibration="optional")
+    rig = load_rig(rig_file, wire=command_wire.get(), calibration="optional")
     with counted_readings() as on_reading:
         run = calibrate(
             rig,

@@ -13,6 +13,7 @@ from hil.formats.array_section import ArraySection
 from hil.formats.driver_section import DriverContext, Wire
 from hil.formats.settings import Section, located, read_toml, resolve, validate
 from hil.rig.plugins import find_driver
+from hil.rig.wiring import wired
 
 RIG_VERSION = 1
 ROLES = ("controller", "receiver", "meter", "positioner", "generator")
@@ -70,7 +71,7 @@ def build_rig(
                 devices[role] = section.build(DriverContext(array, folder, devices, wire))
     rig = Rig(array, settings.array.look, devices, description=contents, source=str(path))
     with located(path, "calibration"):
-        return _calibrated(rig, calibration)
+        return wired(_calibrated(rig, calibration), wire)
 
 
 def calibration_path(rig: Rig) -> Path | None:
