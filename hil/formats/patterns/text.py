@@ -1,0 +1,150 @@
+"""A solver's text file, read line by line or a block of numbers at a time, with errors that name the line."""
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hil.arrays.types import Reals
+from hil.errors import InputError
+from hil.files import read_text
+from hil.formats.limits import MAX_DIRECTIONS, MAX_FILE_BYTES, within
+
+_LARGEST = 1e30
+"""Far above any field, and low enough for single precision and for squares."""
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
+_TOUCHING = re.compile(r"(?<=[eE][+-]\d\d)(?=-\d*\.)|(?<=[eE][+-]\d\d\d)(?=-\d*\.)")
+
+
+def parse_numbers(line: str) -> list[float] | None:
+    """The numbers on a line, or None if it holds anything else.
+
+    >>> parse_numbers("1.5D+00, 2.0E+00-3.0E+00; 0.1-100"), parse_numbers("0,5 1,25")
+    ([1.5, 2.0, -3.0, 1e-101], [0.5, 1.25])
+    """
+    if "," in line and "." not in line and len(line.replace(";", " ").replace(", ", ",").split()) > 1:
+        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+    words = _TOUCHING.sub(" ", line).replace(",", " ").replace(";", " ").split()
+    try:
+        return [float(_FORTRAN_EXPONENT.sub("e", word)) for word in words] if "_" not in line else None
+    except ValueError:
+        return None
+
+
+class Text:
+    """The lines of a file, and a cursor. Lines count from 0 here, and from 1 in messages."""
+
+    def __init__(self, path: Path, comment: str | None = None) -> None:
+        self.path, self.comment, self.cursor = path, comment, 0
+        self.content = read_text(path, MAX_FILE_BYTES)[0]
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.content.split("\n")
+
+    def place(self, index: int | None = None) -> str:
+        """By default, the line that was read last."""
+        index = self.cursor - 1 if index is None else index
+        return f"{self.path}, line {max(1, min(index + 1, len(self.lines) - (not self.lines[-1])))}"
+
+    def error(self, message: str, index: int | None = None) -> InputError:
+        return InputError(f"{self.place(index)}: {message}")
+
+    def code(self, index: int) -> str:
+        line = self.lines[index]
+        return (line.partition(self.comment)[0] if self.comment else line).strip()
+
+    def peek(self) -> str:
+        """Move to the next line with content and give it; at the end, an empty string."""
+        while self.cursor < len(self.lines):
+            if code := self.code(self.cursor):
+                return code
+            self.cursor += 1
+        return ""
+
+    def take(self, what: str) -> str:
+        if not (code := self.peek()):
+            raise self.error(f"the file ends before {what}. Export or copy it again.")
+        self.cursor += 1
+        return code
+
+    def numbers(self, what: str, count: int) -> list[float]:
+        """The next ``count`` numbers, from one line or several."""
+        found: list[float] = []
+        while len(found) < count:
+            code = self.take(what)
+            values = parse_numbers(code)
+            if values is None or len(found) + len(values) > count or not all(abs(v) < _LARGEST for v in values):
+                raise self.error(f"{what} should stand here, but it reads {code[:60]!r}.")
+            found += values
+        return found
+
+    def count(self, value: float, what: str, limit: int = MAX_DIRECTIONS) -> int:
+        if not (value >= 1 and math.isfinite(value) and value == int(value)):
+            raise self.error(f"the number of {what} must be a whole number above zero, but is {value:g}.")
+        within(value, limit, what, self.place())
+        return int(value)
+
+    def block(self, rows: int | None, columns: int) -> Reals:
+        """The next ``rows`` rows of numbers, or all that are left, shape (rows, columns)."""
+        within(rows or 0, MAX_DIRECTIONS, "directions", self.place())
+        self.peek()
+        start = self.cursor
+        stop = len(self.lines) if rows is None else start + rows
+        values = self.quickly(self.lines[start:stop])
+        if values is not None and values.shape == (rows or len(values), columns):
+            self.cursor = stop
+        else:
+            values = self._carefully(rows, columns)
+        if self.cursor >= len(self.lines):
+            self._refuse_cut_number(start)
+        return values
+
+    def quickly(self, lines: list[str], columns: Sequence[int] | None = None) -> Reals | None:
+        """Rows that are plain and finite, at NumPy's speed; otherwise None."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                values: Reals = np.loadtxt(lines, comments=None, ndmin=2, usecols=columns)
+        except ValueError:
+            return None
+        return values if values.size and -_LARGEST < values.min() <= values.max() < _LARGEST else None
+
+    def row(self, code: str, columns: int, index: int) -> list[float]:
+        values = parse_numbers(code)
+        if values is None or len(values) != columns:
+            raise self.error(f"a row of {columns} numbers should stand here, but it reads {code[:80]!r}.", index)
+        if not all(abs(value) < _LARGEST for value in values):
+            raise self.error("it holds NaN, infinity or a number too large to be real.", index)
+        return values
+
+    def refuse_more_rows(self, rows: int) -> None:
+        if parse_numbers(self.peek()):
+            raise self.error(f"there are more rows than the {rows:,} that the header states.", self.cursor)
+
+    def _carefully(self, rows: int | None, columns: int) -> Reals:
+        found: list[list[float]] = []
+        while len(found) != rows and (code := self.peek()):
+            try:
+                found.append(self.row(code, columns, self.cursor))
+            except InputError as error:
+                stated = f" This is row {len(found) + 1:,} of the {rows:,} that the header states." if rows else ""
+                raise InputError(f"{error}{stated}") from None
+            self.cursor += 1
+        if not found or len(found) < (rows or 0):
+            stated = f" of the {rows:,} that its header states" if rows else ""
+            raise self.error(f"the file ends after {len(found):,} rows{stated}. Export or copy it again.")
+        return np.array(found)
+
+    def _refuse_cut_number(self, start: int) -> None:
+        """A file that stops within its last number still parses, but that number is shorter than those above."""
+        if self.content[-1].isspace():
+            return
+        ends = [line.split()[-1] for line in self.lines[max(start, len(self.lines) - 30) :] if line.strip()]
+        *above, last = (re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", end)).replace("-", "+") for end in ends)
+        if len(above) > 2 and len(set(above)) == 1 and last != above[0] and above[0].startswith(last):
+            raise self.error("the file stops in the middle of a number. Export or copy it again.")

@@ -1,0 +1,6 @@
+"""Tables that people type, and CSV for their spreadsheets."""
+
+from hil.formats.tables.export import write_csv
+from hil.formats.tables.positions import read_positions
+
+__all__ = ["read_positions", "write_csv"]
