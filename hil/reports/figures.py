@@ -44,7 +44,7 @@ def save_figure(figure: Figure, path: PathLike) -> Path:
 
 def readable_cut(cut: Cut) -> Cut:
     """The same cut, with phi on its axis when it lies in the xy plane."""
-    if abs(cut.zero[2]) + abs(cut.towards[2]) > 1e-9:
+    if cut.centre.any() or abs(cut.zero[2]) + abs(cut.towards[2]) > 1e-9:
         return cut
     turn = np.sign(np.cross(cut.zero, cut.towards)[2])
     ends = np.degrees(np.arctan2(cut.zero[1], cut.zero[0])) + turn * np.array([cut.start_deg, cut.stop_deg])
@@ -55,7 +55,7 @@ def mark_directions(axes: Axes, cut: Cut, directions: Iterable[Direction], label
     """A vertical line at each direction that lies on the cut."""
     for direction in directions:
         angle = (cut.angle_deg(direction) - cut.start_deg) % 360 + cut.start_deg
-        if abs(direction.vector @ np.cross(cut.zero, cut.towards)) < 0.02 and angle <= cut.stop_deg:
+        if np.linalg.norm(cut.vectors(angle) - direction.vector) < 0.02 and angle <= cut.stop_deg:
             axes.axvline(angle, color=RED, linewidth=0.9, linestyle=":", label=label)
             label = "_"
 
