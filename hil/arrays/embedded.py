@@ -26,7 +26,7 @@ class EmbeddedPatterns:
         if self.patterns.ports != array.elements:
             raise InputError(
                 f"The patterns have {self.patterns.ports} ports, but the geometry has {array.elements} elements. "
-                "Each port needs a position, so a dual-polarization antenna counts twice."
+                "If elements have two ports, make the array dual_polarized."
             )
         self.patterns.frequency_weights(array.frequency_hz)
 

@@ -1,6 +1,6 @@
 """Local polynomial interpolation along one axis of a grid that may wrap, and may have holes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -45,6 +45,24 @@ class GridAxis:
         run = np.concatenate([[0], np.cumsum(holes)])
         first, last = np.searchsorted(run, run, "left"), np.searchsorted(run, run, "right") - 1
         return cls(nodes, stored, first, last, ANGLE_TOLERANCE_DEG, wraps)
+
+    def over_poles(self) -> "GridAxis":
+        """This theta axis, carried on past each pole that it reaches. There, a node is stored as -1 - index."""
+        nodes, stored = self.nodes, self.stored
+        if len(nodes) < 2:
+            return self
+        for pole, end, step in ((0, 0, nodes[1] - nodes[0]), (180, -1, nodes[-1] - nodes[-2])):
+            if abs(self.nodes[end] - pole) <= step / 2 + self.tolerance:
+                off = np.abs(self.nodes - pole) > self.tolerance
+                nodes, stored = np.append(nodes, 2 * pole - self.nodes[off]), np.append(stored, -1 - self.stored[off])
+        order = np.argsort(nodes)
+        return replace(GridAxis.angles(nodes[order], wraps=False), stored=stored[order])
+
+    def opposites(self) -> Integers | None:
+        """For each stored node of a phi axis, the one half a turn away; None unless all have one."""
+        own = self.nodes[len(self.nodes) // 3 : 2 * len(self.nodes) // 3]
+        values, below = self._located(own + 180)
+        return self.stored[below] if (np.abs(values - self.nodes[below]) <= self.tolerance).all() else None
 
     def covers(self, values: Reals) -> NDArray[np.bool_]:
         values, below = self._located(values)

@@ -17,7 +17,7 @@ from hil.errors import InputError
 
 FREQUENCY_TOLERANCE = 1e-4
 """Frequencies this close, as a fraction, are the same: NEC-2 prints five digits."""
-_ANGLE_NODES, _FREQUENCY_NODES = 6, 4
+_ANGLE_NODES, _FREQUENCY_NODES = 8, 4
 _BLOCK_VALUES = 1 << 15
 
 
@@ -95,7 +95,7 @@ class PatternSet:
     def covers(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> NDArray[np.bool_]:
         """Which directions lie within the data. The angles broadcast."""
         theta, phi, _ = _folded(*checked_angles(theta_deg, phi_deg))
-        return self._theta.covers(theta) & (self._phi.covers(phi) | _at_pole(theta))
+        return self._theta_onwards.covers(theta) & (self._phi.covers(phi) | _at_pole(theta))
 
     def at(self, theta_deg: ArrayLike, phi_deg: ArrayLike, frequency_hz: float | None = None) -> Complexes:
         """E_theta and E_phi, shape (..., ports, 2). The angles broadcast; one outside the data is an error.
@@ -155,13 +155,26 @@ class PatternSet:
     def _phi(self) -> GridAxis:
         return GridAxis.angles(self.phi_deg, wraps=True)
 
+    @cached_property
+    def _opposites(self) -> Integers | None:
+        return self._phi.opposites()
+
+    @cached_property
+    def _theta_onwards(self) -> GridAxis:
+        """Where the data go on beyond a pole, so does the axis: (-theta, phi) is minus (theta, phi + 180)."""
+        return self._theta if self._opposites is None else self._theta.over_poles()
+
     def _interpolated(
         self, theta: Reals, phi: Reals, planes: dict[int, float], frequency_hz: float | None
     ) -> Complexes:
-        rows, row_weights = self._theta.stencil(theta, _ANGLE_NODES)
+        rows, row_weights = self._theta_onwards.stencil(theta, _ANGLE_NODES)
         columns, column_weights = self._phi.stencil(phi, _ANGLE_NODES)
+        beyond, columns = rows < 0, columns[:, None]
+        if self._opposites is not None and beyond.any():
+            rows, row_weights = np.where(beyond, -1 - rows, rows), np.where(beyond, -row_weights, row_weights)
+            columns = np.where(beyond[:, :, None], self._opposites[columns], columns)
         weights = (row_weights[:, :, None] * column_weights[:, None]).reshape(len(theta), -1)
-        nodes, which = np.unique((rows[:, :, None] * len(self.phi_deg) + columns[:, None]).ravel(), return_inverse=True)
+        nodes, which = np.unique((rows[:, :, None] * len(self.phi_deg) + columns).ravel(), return_inverse=True)
         row, column = np.divmod(nodes, len(self.phi_deg))
         main = max(planes, key=planes.__getitem__)
         if len(planes) == 1 and weights.shape[1] == 1:

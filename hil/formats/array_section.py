@@ -1,16 +1,37 @@
 """The [array] section, which rig and bench files share."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from hil.arrays import Array, Chebyshev, CoupledDipoles, Direction, Taper, Taylor
+from hil.arrays import (
+    Array,
+    Chebyshev,
+    Direction,
+    EmbeddedPatterns,
+    Taper,
+    Taylor,
+    built_in_array,
+    circular_ports,
+    dual_polarized,
+)
+from hil.arrays.built_in import BuiltInName
 from hil.arrays.directions import Axis
 from hil.arrays.geometry import Plane
 from hil.errors import InputError
+from hil.formats.emitters import PolarizationKey, as_polarization
+from hil.formats.model_sections import (
+    CosineSection,
+    CouplingSection,
+    DipoleSection,
+    DipolesModel,
+    IsotropicModel,
+    PatchSection,
+)
 from hil.formats.settings import Angles, Section, resolve
 from hil.formats.tables import read_positions
 
@@ -74,6 +95,14 @@ class PositionsGeometry(Section):
         return Array(np.array(listed), frequency_hz)
 
 
+class BuiltInGeometry(Section):
+    kind: Literal["built_in"]
+    name: BuiltInName
+
+    def build(self, frequency_hz: float, taper: Taper | None, folder: Path) -> Array:
+        return built_in_array(self.name, frequency_hz, taper)
+
+
 def _refuse(taper: Taper | None) -> None:
     if taper is not None:
         raise InputError(
@@ -106,25 +135,42 @@ class ListedTaper(Section):
     amplitudes: Annotated[tuple[float, ...], Field(min_length=1)]
 
 
-class DipolesModel(Section):
-    kind: Literal["dipoles"]
-    length_wavelengths: PositiveFloat = 0.48
-    radius_wavelengths: PositiveFloat = 0.001
-    load_ohm: PositiveFloat = 50.0
-    axis: Axis = "z"
-
-
 class ArraySection(Section):
     frequency_hz: PositiveFloat
     geometry: Annotated[
-        LinearGeometry | RectangularGeometry | CircularGeometry | PositionsGeometry,
+        LinearGeometry | RectangularGeometry | CircularGeometry | PositionsGeometry | BuiltInGeometry,
         Field(discriminator="kind"),
     ]
     taper: Annotated[UniformTaper | ChebyshevTaper | TaylorTaper | ListedTaper, Field(discriminator="kind")] | None = (
         None
     )
-    model: DipolesModel | None = None
+    model: Annotated[DipolesModel | IsotropicModel, Field(discriminator="kind")] | None = None
+    element: Annotated[CosineSection | DipoleSection | PatchSection, Field(discriminator="kind")] | None = None
+    patterns: Annotated[str, Field(min_length=1)] | None = None
+    port_power_w: PositiveFloat | None = None
+    coupling: CouplingSection | None = None
+    dual_polarized: bool | tuple[Count, ...] = False
+    circular_ports: bool = False
+    polarization: PolarizationKey | None = None
     look_deg: Angles
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switched_off(cls, data: Any) -> Any:
+        """TOML has no null, so ``false`` is how a bench's [true_array] drops a key of its [array]."""
+        if not isinstance(data, dict):
+            return data
+        optional = ("taper", "model", "element", "patterns", "port_power_w", "coupling", "polarization")
+        return {key: value for key, value in data.items() if not (key in optional and value is False)}
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        given = [f'"{key}"' for key in ("model", "element", "patterns") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(
+                f"has both {given[0]} and {given[1]}, which each describe the elements. Remove one, or set it to false."
+            )
+        return self
 
     @property
     def look(self) -> Direction:
@@ -135,8 +181,37 @@ class ArraySection(Section):
         array = self.geometry.build(self.frequency_hz, self._taper(), folder)
         if isinstance(self.taper, ListedTaper):
             array = replace(array, taper=np.array(self.taper.amplitudes))
-        if self.model is not None:
-            array = replace(array, model=CoupledDipoles(**self.model.model_dump(exclude={"kind"})))
+        array = self._with_ports(array, folder)
+        if self.coupling is not None:
+            if self.patterns is not None or not (array.model is None or self.element is not None):
+                raise InputError(
+                    "coupling: patterns, dipoles and built-in arrays hold their coupling already. Remove it."
+                )
+            array = replace(array, model=self.coupling.build(array, folder))
+        if self.circular_ports:
+            array = circular_ports(array)
+        if self.polarization is not None:
+            array = replace(array, polarization=as_polarization(self.polarization))
+        if array.model is not None and (self.patterns is not None or self.dual_polarized):
+            # A missing polarization, or a look outside the patterns, is better found now than with hardware open.
+            array.response(*self.look_deg)
+        return array
+
+    def _with_ports(self, array: Array, folder: Path) -> Array:
+        if self.model is not None or self.patterns is not None:
+            array = replace(array, model=self.model.build() if self.model else None)
+        if self.element is not None:
+            array = replace(array, model=self.element.build(array))
+        if self.dual_polarized:
+            listed = None if self.dual_polarized is True else [each - 1 for each in self.dual_polarized]
+            array = dual_polarized(array, listed)
+        if self.patterns is not None:
+            from hil.formats.patterns import read_patterns
+
+            patterns = read_patterns(
+                resolve(folder, self.patterns), frequency_hz=array.frequency_hz, positions_m=array.positions_m
+            )
+            array = replace(array, model=EmbeddedPatterns(patterns, self.port_power_w))
         return array
 
     def _taper(self) -> Taper | None:
@@ -145,3 +220,18 @@ class ArraySection(Section):
         if isinstance(self.taper, TaylorTaper):
             return Taylor(self.taper.sidelobe_db, self.taper.nbar)
         return None
+
+
+def with_absolute_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A valid [array] table whose files can be found from any folder."""
+
+    def absolute(name: str) -> str:
+        return resolve(folder, name).resolve().as_posix()
+
+    moved = dict(table)
+    if isinstance(moved.get("patterns"), str):
+        moved["patterns"] = absolute(moved["patterns"])
+    for key in ("geometry", "coupling"):
+        if isinstance(moved.get(key), Mapping) and "file" in moved[key]:
+            moved[key] = {**moved[key], "file": absolute(moved[key]["file"])}
+    return moved

@@ -1,0 +1,51 @@
+"""An excitation as CSV, for a spreadsheet or a field solver."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hil.arrays import Array, EmbeddedPatterns
+from hil.arrays.types import Complexes
+from hil.arrays.units import field_db
+from hil.errors import InputError, suggest
+from hil.files import PathLike
+from hil.formats.tables import write_csv
+from hil.quantization import Codes
+
+LAYOUTS = ("spreadsheet", "solver", "hfss")
+
+
+def write_excitation(
+    path: PathLike, array: Array, excitation: Complexes, codes: Codes | None = None, layout: str = "spreadsheet"
+) -> Path:
+    """One row a port. Amplitudes are scaled so that the largest is 1."""
+    if layout not in LAYOUTS:
+        raise InputError(f'There is no layout "{layout}". {suggest(layout, LAYOUTS)}')
+    scaled = excitation / np.abs(excitation).max()
+    numbers = list(range(1, array.elements + 1))
+    names = array.model.patterns.port_names if isinstance(array.model, EmbeddedPatterns) else ()
+    amplitude, phase_deg = np.abs(scaled).tolist(), np.angle(scaled, deg=True).tolist()
+    columns: dict[str, Sequence[object]]
+    if layout == "hfss":
+        columns = {
+            "Source": [name if ":" in str(name) else f"{name}:1" for name in names or numbers],
+            "Magnitude": [f"{each**2:.12g}W" for each in amplitude],
+            "Phase": [f"{each % 360:.12g}deg" for each in phase_deg],
+        }
+    elif layout == "solver":
+        columns = {"port": numbers, "amplitude": amplitude, "phase_deg": phase_deg}
+    else:
+        columns = {
+            "element": numbers,
+            **({"port_name": names} if names else {}),
+            **dict(zip(("x_m", "y_m", "z_m"), array.positions_m.T.tolist(), strict=True)),
+            "amplitude": amplitude,
+            "amplitude_db": field_db(scaled).tolist(),
+            "phase_deg": phase_deg,
+            "real": scaled.real.tolist(),
+            "imag": scaled.imag.tolist(),
+        }
+        if codes is not None:
+            columns |= {"phase_code": codes.phase.tolist(), "attenuator_code": codes.attenuator.tolist()}
+    return write_csv(path, list(columns), zip(*columns.values(), strict=True))
