@@ -1,7 +1,18 @@
 """Measuring what an array's channels really do."""
 
 from hil.calibration.calibrating import CalibrationRun, calibrate
+from hil.calibration.checking import check
+from hil.calibration.findings import Checkup, Fault
 from hil.calibration.record import Calibration
 from hil.calibration.stored import read_calibration, write_calibration
 
-__all__ = ["Calibration", "CalibrationRun", "calibrate", "read_calibration", "write_calibration"]
+__all__ = [
+    "Calibration",
+    "CalibrationRun",
+    "Checkup",
+    "Fault",
+    "calibrate",
+    "check",
+    "read_calibration",
+    "write_calibration",
+]

@@ -165,13 +165,8 @@ def _measure(prober: Prober, method: str, model: Complexes, rng: np.random.Gener
 def _record(
     rig: Rig, prober: Prober, estimate: Estimate, method: str, source: Direction, model: Complexes
 ) -> Calibration:
-    strengths, blur = estimate.strengths(model)
-    # A channel that is lost in the noise is dead only if a live one would have shown.
-    dead = (strengths < DEAD_BELOW) | (~estimate.seen & (strengths + 3 * blur < 0.5))
-    alive = ~dead if not dead.all() else dead
-    turns = np.exp(1j * np.angle(estimate.responses / model))
-    gains = np.where(dead, np.minimum(strengths, DEAD_BELOW / 2), strengths) * turns
-    gains *= np.exp(-1j * np.angle(turns[alive].sum()))
+    gains, dead = estimate.gains(model), estimate.dead(model)
+    alive = dead if dead.all() else ~dead
     relative = np.minimum(estimate.errors / np.maximum(np.abs(estimate.responses), 1e-150), np.pi)[:, alive]
     along, across = np.sqrt(np.mean(relative**2, axis=1))
     rejected, uncertainty_deg = estimate.objection, float(np.degrees(across))

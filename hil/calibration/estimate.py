@@ -39,6 +39,19 @@ class Estimate:
         typical = max(float(np.median(gains[self.seen] if self.seen.any() else gains)), 1e-300)
         return gains / typical, np.hypot(*self.errors) / np.abs(model) / typical
 
+    def dead(self, model: Complexes) -> NDArray[np.bool_]:
+        """A channel that is lost in the noise is dead only if a live one would have shown."""
+        strengths, blur = self.strengths(model)
+        return np.asarray((strengths + 3 * blur < 0.5) & ((strengths < DEAD_BELOW) | ~self.seen))
+
+    def gains(self, model: Complexes) -> Complexes:
+        """The responses over the model's, with a median amplitude of 1 and a mean phase of 0."""
+        strengths, dead = self.strengths(model)[0], self.dead(model)
+        turns = np.exp(1j * np.angle(self.responses / model))
+        # What was measured of a dead channel is noise, which the quantizer must not try to make up for.
+        amplitudes = np.where(dead, np.minimum(strengths, DEAD_BELOW / 2), strengths)
+        return np.asarray(amplitudes * turns * np.exp(-1j * np.angle(turns[~dead].sum())))
+
 
 def residual_db(measured: Complexes | Reals, predicted: Complexes | Reals, parameters: int) -> float:
     """``Estimate.residual_db`` from amplitudes or fields, allowing for the parameters that were fitted to them."""

@@ -1,9 +1,10 @@
 """Readings for a calibration or a check, and leaving the hardware in a known state however they end."""
 
 import cmath
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +19,13 @@ Progress = Callable[[int], None]
 """Called after each reading with the number that the run plans to take."""
 
 
+def read_power(meter: PowerMeter) -> float:
+    power_dbm = float(meter.read_dbm())
+    if not abs(power_dbm) <= 400:
+        raise BadReplyError(f"The meter gave {power_dbm:g} dBm, which is no reading.")
+    return power_dbm
+
+
 class Prober:
     """A rig's controller and meter under one budget. It knows the nominal tables only."""
 
@@ -26,7 +34,7 @@ class Prober:
             raise InputError(f"readings must be a whole number from 1 up, but is {budget!r}.")
         if not 0 <= settle_s < np.inf:
             raise InputError(f"settle_s must be zero or more, but is {settle_s:g}.")
-        self._rig, self._on_reading = rig, on_reading
+        self._on_reading = on_reading
         self.measurer = Measurer(rig.controller, rig.meter, budget, settle_s=settle_s)
         self.nominal = rig.controller.quantizer
         self.elements = self.nominal.elements
@@ -39,6 +47,7 @@ class Prober:
         """The nominal excitation for each phase code at full gain, shape (elements, codes)."""
         self.resting = (rig.quiescent_codes(), "quiescent")
         """The setting to leave in the hardware, and its name."""
+        self.durations_s: list[float] = []
 
     @property
     def remaining(self) -> int:
@@ -58,17 +67,11 @@ class Prober:
         return np.asarray(np.abs(np.angle(self.states * wanted.conj()[:, None])).argmin(axis=1))
 
     def power_dbm(self, codes: Codes) -> float:
-        def read() -> float:
-            power_dbm = float(self._rig.device("meter", PowerMeter).read_dbm())  # type: ignore[type-abstract]
-            if not abs(power_dbm) <= 400:
-                raise BadReplyError(f"The meter gave {power_dbm:g} dBm, which is no reading.")
-            return power_dbm
-
-        return self._take(codes, read)
+        return self._take(codes, lambda: read_power(self.measurer.meter))
 
     def field(self, codes: Codes) -> complex:
         def read() -> complex:
-            value = complex(self._rig.device("meter", VectorMeter).read_complex())  # type: ignore[type-abstract]
+            value = complex(cast(VectorMeter, self.measurer.meter).read_complex())
             if not cmath.isfinite(value) or abs(value) > 1e20:
                 raise BadReplyError(f"The meter gave {value}, which is no reading.")
             return value
@@ -93,7 +96,9 @@ class Prober:
             raise
 
     def _take(self, codes: Codes, read: Callable[[], _Value]) -> _Value:
+        started = time.perf_counter()
         value = self.measurer.take(codes, read)
+        self.durations_s.append(time.perf_counter() - started)
         if self._on_reading:
             self._on_reading(self.measurer.budget)
         return value

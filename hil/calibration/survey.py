@@ -13,6 +13,8 @@ from hil.calibration.retrieval import PowerFit, distance, refine, retrieve
 from hil.errors import DeviceError
 
 _BATCH = 64
+_POOR_FIT = 0.15
+"""The share of the readings' variance, left unexplained, at which a fit is no longer believed."""
 _COARSE_RAD = np.radians(20)
 """A stuck bit of this weight or more would spoil the fit of the other elements, so the fit looks for it."""
 
@@ -38,6 +40,8 @@ class Survey:
     """(element, bit) of the phase bits that the model holds still."""
     ambiguous: bool = False
     """Whether quite different responses explain the readings as well."""
+    lagging: bool = False
+    """Whether the readings fit the setting before their own, and not their own."""
 
     def excitations(self, codes: Integers | None = None) -> Complexes:
         return np.asarray(self.states[np.arange(len(self.states)), self.codes if codes is None else codes])
@@ -54,14 +58,19 @@ class Survey:
         residual = residual_db(np.sqrt(self.powers), predicted, 2 * len(fit.terms))
         estimate = Estimate(fit.responses, fit.errors(excitations), residual)
         objection = None
-        if (spread_db := float(np.std(10 * np.log10(self.powers)))) < 0.02 or (
+        if self.lagging:
+            objection = (
+                "Each reading belongs to the setting before it. Make the meter's query start a new measurement, "
+                "or raise settle_s."
+            )
+        elif (spread_db := float(np.std(10 * np.log10(self.powers)))) < 0.02 or (
             self.unexplained > 0.5 and spread_db < 1
         ):
             objection = (
                 f"The power hardly follows the phase codes: it stays near {self.unit_dbm:.1f} dBm. Check that the "
                 "source is on and above the meter's floor, and that the controller latches."
             )
-        elif self.unexplained > 0.15:
+        elif self.unexplained > _POOR_FIT:
             objection = (
                 f"One steady source does not explain the readings ({residual:.1f} dB rms is left). Switch other "
                 "sources off, check the shifters' bits and the settling time, or allow more readings."
@@ -107,6 +116,9 @@ def survey(prober: Prober, readings: int, rng: np.random.Generator) -> Survey:
     if prober.remaining > keep:
         read(_most_telling(result, prober.remaining - keep, rng))
         result = fitted()
+    if result.unexplained > _POOR_FIT:
+        late = _explain(result.codes[:-1], np.array(levels_dbm[1:]), prober.states, rng)
+        return replace(result, lagging=late.unexplained < _POOR_FIT / 10 and np.ptp(levels_dbm) > 1)
     return result
 
 

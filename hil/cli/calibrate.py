@@ -40,7 +40,7 @@ def command(
     seed: Seed = None,
 ) -> Result:
     """Measure each channel's gain and phase from one source, and leave the calibrated beam latched."""
-    rig = load_rig(rig_file, wire=command_wire.get(), calibration="optional")
+    rig = rig_to_measure(rig_file)
     with counted_readings() as on_reading:
         run = calibrate(
             rig,
@@ -64,6 +64,11 @@ def command(
         **run.codes.as_json(),
     }
     return Result(data, _text(run, rig, out), run.shortfall)
+
+
+def rig_to_measure(path: Path) -> Rig:
+    """A command's rig, which may name a calibration that is stale or not made yet."""
+    return load_rig(path, wire=command_wire.get(), calibration="optional")
 
 
 @contextmanager

@@ -1,0 +1,124 @@
+"""``check``: the first thing to run on a new rig."""
+
+import time
+from contextlib import ExitStack, suppress
+
+import numpy as np
+
+from hil.adaptive.adaptation import seed_number
+from hil.adaptive.readings import BudgetSpentError
+from hil.arrays import Direction
+from hil.calibration.bits import bits_of
+from hil.calibration.channel_tests import examine_channels, survey_readings
+from hil.calibration.findings import Checkup, Fault, Findings
+from hil.calibration.probing import Prober, Progress, read_power
+from hil.calibration.reaching import reach_devices
+from hil.devices import Rig
+from hil.errors import BadReplyError, DeviceError, InputError
+
+_REPEATS = 12
+_FEWEST = 3
+_UNSTEADY_DB = 1.0
+_TESTS = ("dead", "stuck", "swapped", "reversed_phase")
+
+
+def check(
+    rig: Rig,
+    *,
+    readings: int | None = None,
+    source: Direction | None = None,
+    settle_s: float = 0.0,
+    seed: int | np.random.Generator | None = None,
+    on_reading: Progress | None = None,
+) -> Checkup:
+    """Reach every device, measure the meter, test each channel, and leave the quiescent beam latched.
+
+    The tests of channels want one source, at ``source`` or the rig's look. ``readings`` is a hard cap. Devices that
+    do not answer raise one ``DeviceError``, which names them all; other faults are in the result.
+    """
+    if not rig.devices:
+        raise InputError(f"{rig.source} names no device to check. Add a [controller] and a [meter], or a [receiver].")
+    if readings is not None and (not isinstance(readings, int | np.integer) or readings < _FEWEST):
+        raise InputError(f"readings must be a whole number from {_FEWEST} up, but is {readings!r}.")
+    rng, source = np.random.default_rng(seed_number(seed)), source or rig.look
+    if not {"controller", "meter"} <= set(rig.devices):
+        return _check_devices(rig, min(readings or _REPEATS, _REPEATS))
+    # A direction that the array's patterns do not cover is refused before anything is opened.
+    rig.array.response(source.theta_deg, source.phi_deg)
+    prober = Prober(rig, readings or _usual_readings(rig), settle_s, on_reading)
+    with ExitStack() as stack:
+        devices, faults = reach_devices(rig, stack)
+        found, levels_dbm = Findings(faults), []
+        with prober.guarded():
+            with suppress(BudgetSpentError):
+                for _ in range(_REPEATS):
+                    levels_dbm.append(prober.power_dbm(prober.resting[0]))
+            if len(levels_dbm) < 2:
+                raise DeviceError("Link faults used up the readings before the meter's noise could be measured.")
+            reading_s = float(np.median(prober.durations_s))
+            power_dbm, noise_db = _judge_meter(levels_dbm, found)
+            examine_channels(rig, prober, source, noise_db, found, rng)
+    spent, steps_s = prober.measurer, prober.durations_s[_REPEATS:][: survey_readings(prober.elements)]
+    if spent.discarded > max(2, 0.02 * spent.readings):
+        message = f"{spent.discarded} of {spent.readings + spent.discarded} readings were lost to link faults."
+        found.faults.append(Fault("link", f"{message} Check the cables, the baud rate and timeout_s."))
+    return Checkup(
+        devices={**devices, "meter": f"reads {power_dbm:.2f} dBm"},
+        faults=tuple(found.faults),
+        passed=tuple(found.passed),
+        unknown=found.unknown,
+        power_dbm=power_dbm,
+        noise_db=noise_db,
+        reading_s=reading_s,
+        step_s=float(np.median(steps_s)) if steps_s else None,
+        channel_gains=found.channel_gains,
+        readings=spent.readings,
+        discarded_readings=spent.discarded,
+        codes=prober.resting[0],
+    )
+
+
+def _usual_readings(rig: Rig) -> int:
+    """A cap that is seldom reached, since the test of a bit ends as soon as it is clear."""
+    elements, bits = rig.array.elements, len(bits_of(Prober(rig, 1), 0))
+    return _REPEATS + survey_readings(elements) + 60 + 4 * elements * (bits + 2)
+
+
+def _check_devices(rig: Rig, readings: int) -> Checkup:
+    """For a rig that cannot both set its elements and read the result."""
+    missing = " and ".join(f"[{role}]" for role in ("controller", "meter") if role not in rig.devices)
+    unknown = dict.fromkeys(_TESTS, f"The tests of phase shifters and attenuators need {missing}.")
+    codes = rig.quiescent_codes() if "controller" in rig.devices else None
+    with ExitStack() as stack:
+        devices, faults = reach_devices(rig, stack)
+        if "meter" not in rig.devices:
+            return Checkup(devices, tuple(faults), unknown=unknown, codes=codes)
+        levels_dbm, failure, started = [], None, time.perf_counter()
+        for _ in range(readings):
+            try:
+                levels_dbm.append(read_power(rig.meter))
+            except BadReplyError as error:
+                failure = error
+        reading_s = (time.perf_counter() - started) / readings
+        if len(levels_dbm) < 2:
+            raise DeviceError(f"{failure} {len(levels_dbm)} good readings in {readings} tries.")
+    found = Findings(faults)
+    power_dbm, noise_db = _judge_meter(levels_dbm, found)
+    return Checkup(
+        {**devices, "meter": f"reads {power_dbm:.2f} dBm"},
+        tuple(found.faults),
+        unknown=unknown,
+        power_dbm=power_dbm,
+        noise_db=noise_db,
+        reading_s=reading_s,
+        readings=len(levels_dbm),
+        discarded_readings=readings - len(levels_dbm),
+    )
+
+
+def _judge_meter(levels_dbm: list[float], found: Findings) -> tuple[float, float]:
+    power_dbm, noise_db = float(np.mean(levels_dbm)), float(np.std(levels_dbm, ddof=1))
+    if noise_db > _UNSTEADY_DB:
+        message = f"Readings of one setting scatter by {noise_db:.1f} dB rms."
+        found.faults.append(Fault("noise", f"{message} Raise the source's level, or let the meter average."))
+    return power_dbm, noise_db

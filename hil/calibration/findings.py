@@ -1,0 +1,53 @@
+"""What a check of a rig finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hil.arrays.types import Complexes
+from hil.quantization import Codes
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    """One of those in docs/calibration.md, such as "dead", "stuck", "swapped" or "reversed_phase"."""
+    message: str
+    elements: tuple[int, ...] = ()
+    """Counting from 0."""
+    part: str | None = None
+    bit: int | None = None
+
+
+@dataclass
+class Findings:
+    """Filled in as the tests go."""
+
+    faults: list[Fault] = field(default_factory=list)
+    passed: list[str] = field(default_factory=list)
+    unknown: dict[str, str] = field(default_factory=dict)
+    channel_gains: Complexes | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Checkup:
+    """The result of ``check``. A test is in ``faults``, ``passed`` or ``unknown``, or in part in several."""
+
+    devices: Mapping[str, str]
+    """What each device answered, by role."""
+    faults: tuple[Fault, ...] = ()
+    passed: tuple[str, ...] = ()
+    unknown: Mapping[str, str] = field(default_factory=dict)
+    """What the readings cannot tell, and why, by the kind of fault."""
+    power_dbm: float | None = None
+    """At the quiescent beam."""
+    noise_db: float | None = None
+    """The rms scatter of repeated readings there."""
+    reading_s: float | None = None
+    """The time for a reading alone."""
+    step_s: float | None = None
+    """The time to set every element and read."""
+    channel_gains: Complexes | None = None
+    readings: int = 0
+    discarded_readings: int = 0
+    codes: Codes | None = None
+    """The quiescent beam, which the hardware now holds."""

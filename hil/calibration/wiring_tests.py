@@ -1,0 +1,103 @@
+"""What ``check`` concludes about swapped elements, the phase sense and an ageing calibration."""
+
+import numpy as np
+
+from hil.arrays import Direction
+from hil.arrays.types import Complexes, Integers
+from hil.calibration.findings import Fault, Findings
+from hil.calibration.record import CalibratedQuantizer, Calibration
+from hil.calibration.wavefront import Wiring, read_wiring
+from hil.devices import Rig
+
+_STALE_DEG = 10.0
+_MOVE = "Put the source 20 to 40 degrees off broadside, along both axes of a planar array, and give --source."
+
+
+def judge_wiring(
+    rig: Rig, source: Direction, responses: Complexes, sound: Integers, reverse: bool | None, found: Findings
+) -> None:
+    """``responses`` come from power alone. ``reverse`` is a vector meter's word on the sense, if there is one."""
+    if reverse:
+        message = 'The phase sense is reversed. Change "sense" in [controller] phase.'
+        found.faults.append(Fault("reversed_phase", message))
+        responses = responses.conj()
+    elif reverse is not None:
+        found.passed.append("The phase sense is right.")
+    open_questions = ("swapped", "reversed_phase") if reverse is None else ("swapped",)
+    if len(sound) < 3:
+        found.unknown |= dict.fromkeys(open_questions, "Fewer than three elements are sound.")
+        return
+    stored = rig.calibrated.calibration if isinstance(rig.calibrated, CalibratedQuantizer) else None
+    model = rig.array.response(source.theta_deg, source.phi_deg)
+    wiring = _best_account(rig, responses, model, sound, stored)
+    if not wiring.fits:
+        reason = (
+            f"The channels' phases do not clearly follow a wave from {source}: they are uncalibrated or too few, or "
+            "the source is elsewhere. Calibrate, move the source by 20 degrees or more, and check again with --source."
+        )
+        found.unknown |= dict.fromkeys(open_questions, reason)
+    else:
+        _report_sense(wiring, reverse is not None, source, found)
+        _report_swaps(wiring, sound, source, found)
+    if stored and not (wiring.faulty or reverse):
+        _report_ageing(responses[sound], (stored.channel_gains * model)[sound], stored, found)
+
+
+def _best_account(
+    rig: Rig, responses: Complexes, model: Complexes, sound: Integers, stored: Calibration | None
+) -> Wiring:
+    def read(measured: Complexes, expected: Complexes) -> Wiring:
+        return read_wiring(measured[sound], expected[sound], rig.array.wavenumber_rad_m * rig.array.positions_m[sound])
+
+    accounts = [read(responses, model)]
+    if stored:
+        corrected = responses * stored.channel_gains.conj()
+        # A fault that came after the calibration shows against its gains.
+        if (since := read(corrected, model)).faulty:
+            accounts.append(since)
+        # One that was there already is part of those gains, and shows only in how the phases move with the source.
+        if not np.allclose(model, stored.model_response, atol=1e-3 * np.abs(model).max()):
+            accounts.append(read(corrected * stored.model_response.conj(), model * stored.model_response.conj()))
+    return max(accounts, key=lambda each: each.evidence)
+
+
+def _report_sense(wiring: Wiring, sense_known: bool, source: Direction, found: Findings) -> None:
+    others = f"the elements are numbered from the other end, or the source is at the mirror image of {source}"
+    if wiring.mirrored and sense_known:
+        found.faults.append(Fault("reversed_order", f"The wave seems to come from the other side: {others}."))
+    elif wiring.mirrored:
+        message = f'The phase sense is reversed: change "sense" in [controller] phase. It reads the same if {others}.'
+        found.faults.append(Fault("reversed_phase", message))
+    elif wiring.mirrored is None and not sense_known:
+        found.unknown["reversed_phase"] = f"A wave from {source} looks the same under either sense. {_MOVE}"
+    elif not sense_known:
+        found.passed.append("The phase sense is right.")
+
+
+def _report_swaps(wiring: Wiring, sound: Integers, source: Direction, found: Findings) -> None:
+    caveat = ", or else the array is mirrored and others are" if wiring.mirrored is None else ""
+    for pair in wiring.swapped:
+        first, second = sound[list(pair)].tolist()
+        message = f"Elements {first + 1} and {second + 1} are swapped{caveat}."
+        found.faults.append(Fault("swapped", message, (first, second)))
+    pairs = len(sound) * (len(sound) - 1) // 2
+    if wiring.blind_pairs == pairs:
+        found.unknown["swapped"] = f"A wave from {source} reaches every element at much the same phase. {_MOVE}"
+        return
+    if not wiring.swapped:
+        found.passed.append(f"No swap shows: the phases follow the wave to about {wiring.spread_deg:.0f} degrees rms.")
+    if wiring.blind_pairs:
+        found.unknown["swapped"] = (
+            f"{wiring.blind_pairs} of {pairs} pairs of elements get much the same phase from {source}, so their "
+            "swap might not show. A second check from another direction covers most of them."
+        )
+
+
+def _report_ageing(measured: Complexes, expected: Complexes, stored: Calibration, found: Findings) -> None:
+    turns = np.exp(1j * np.angle(measured * expected.conj()))
+    change_deg = float(np.sqrt(np.mean(np.angle(turns * turns.sum().conj(), deg=True) ** 2)))
+    message = f"The channels are {change_deg:.1f} degrees rms from the calibration of {stored.date[:10]}."
+    if change_deg > _STALE_DEG + 3 * stored.uncertainty_deg:
+        found.faults.append(Fault("calibration", f"{message} Check where the source is, or calibrate again."))
+    else:
+        found.passed.append(message)

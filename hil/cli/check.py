@@ -1,0 +1,68 @@
+"""``hil check``."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from hil.arrays import Direction
+from hil.calibration import Checkup, check
+from hil.cli.calibrate import Settle, Source, counted_readings, rig_to_measure
+from hil.cli.options import RigPath, Seed
+from hil.cli.output import Result, table
+from hil.rig.loading import calibration_path
+
+
+def command(
+    rig_file: RigPath,
+    source: Source = None,
+    readings: Annotated[
+        int | None, typer.Option(metavar="N", help="A hard cap on meter readings.  [default: as the tests need]")
+    ] = None,
+    settle_s: Settle = 0.0,
+    seed: Seed = None,
+) -> Result:
+    """Reach every device, measure the meter, and look for dead, stuck and swapped elements. A fault exits with 4."""
+    rig = rig_to_measure(rig_file)
+    with counted_readings() as on_reading:
+        direction = None if source is None else Direction.parse(source)
+        result = check(rig, readings=readings, source=direction, settle_s=settle_s, seed=seed, on_reading=on_reading)
+    named = calibration_path(rig) is not None
+    calibration = "in use" if rig.calibrated else "missing or stale, so not used" if named else "none"
+    count = len(result.faults)
+    shortfall = f"{count} fault{'s' * (count > 1)} found." if count else None
+    return Result({**_data(result), "calibration": calibration}, _text(result, calibration), shortfall)
+
+
+def _data(result: Checkup) -> dict[str, Any]:
+    faults = [{**asdict(fault), "elements": [element + 1 for element in fault.elements]} for fault in result.faults]
+    keys = "devices passed unknown power_dbm noise_db reading_s step_s channel_gains readings discarded_readings"
+    return {
+        "faults": faults,
+        **{key: getattr(result, key) for key in keys.split()},
+        **({"hardware": "quiescent", **result.codes.as_json()} if result.codes else {}),
+    }
+
+
+def _text(result: Checkup, calibration: str) -> str:
+    rows = [(f"[{role}]", answer) for role, answer in result.devices.items()]
+    if result.noise_db is not None and result.reading_s is not None:
+        step = "" if result.step_s is None else f"; {1e3 * result.step_s:.3g} ms with every element set anew"
+        lost = f", and {result.discarded_readings} discarded" if result.discarded_readings else ""
+        rows += [
+            ("Meter noise", f"{result.noise_db:.3f} dB rms"),
+            ("Time per reading", f"{1e3 * result.reading_s:.3g} ms{step}"),
+            ("Readings", f"{result.readings}{lost}"),
+        ]
+    rows.append(("Calibration", calibration))
+    reasons: dict[str, list[str]] = {}
+    for kind, reason in result.unknown.items():
+        reasons.setdefault(reason, []).append(kind.replace("_", " "))
+    outcomes = [
+        *(("ok", text) for text in result.passed),
+        *(("cannot tell", f"{', '.join(kinds).capitalize()}: {reason}") for reason, kinds in reasons.items()),
+        *(("FAULT", fault.message) for fault in result.faults),
+    ]
+    verdict = "" if result.faults else f"No fault found{' in what could be tested' * bool(result.unknown)}. "
+    state = "The quiescent beam is latched." if result.codes else ""
+    return "\n\n".join(filter(None, [table(rows, "<<"), table(outcomes, "<<"), (verdict + state).strip()]))
