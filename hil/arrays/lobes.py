@@ -12,6 +12,7 @@ from hil.arrays.directions import Direction, angles_deg
 from hil.arrays.geometry import principal_axes
 from hil.arrays.patterns import pattern
 from hil.arrays.types import Complexes, Reals
+from hil.arrays.units import FLOOR_DB, field_db
 
 _SPOKES = 72
 _RADII = np.arange(0, 6, 1 / 24)
@@ -24,7 +25,8 @@ _GRATING = 0.5
 class Chart:
     """Coordinates about ``look`` in which every lobe is about 1 wide, and mirror images are left out.
 
-    They are direction cosines for a line (one) or a flat array (two), and else angles away from ``look``.
+    They are direction cosines for a line (one) or a flat array (two), and else angles away from ``look``:
+    two, or one when the patterns hold only a cut.
     """
 
     array: Array
@@ -32,7 +34,7 @@ class Chart:
     axes: Reals
     """Shape (1 or 2, 3)."""
     normal: Reals | None
-    """Broadside, on the side of ``look``. None for an array that has depth."""
+    """Broadside, on the side of ``look``. None when the coordinates are angles."""
     lobe: Reals
     """The width of a lobe along each axis, in direction cosine or radians."""
 
@@ -54,7 +56,10 @@ class Chart:
         extent = np.ptp(array.positions_m @ axes.T, axis=0) / array.wavelength_m
         if normal is None:
             extent = np.full(2, extent_wavelengths(array))
-        return cls(array, look, axes, normal, 1 / (extent + 0.5))
+        chart = cls(array, look, axes, normal, 1 / (extent + 0.5))
+        if len(axes) == 2 and array.model is not None and chart.vectors(0.01 * chart.spokes)[1].sum() <= 2:
+            return cls(array, look, cut.towards[None], None, np.array([1 / (extent_wavelengths(array) + 0.5)]))
+        return chart
 
     def vectors(self, points: Reals) -> tuple[Reals, NDArray[np.bool_]]:
         """The unit vectors of points (..., axes), and whether each is a real direction that the model knows."""
@@ -66,12 +71,14 @@ class Chart:
             cosines = offsets + self.axes @ look
             height = 1 - (cosines**2).sum(axis=-1, keepdims=True)
             vectors, real = cosines @ self.axes + np.sqrt(np.maximum(height, 0)) * self.normal, height > -1e-9
-        return vectors, real[..., 0]
+        if self.array.model is None:
+            return vectors, real[..., 0]
+        return vectors, real[..., 0] & self.array.covers(*angles_deg(vectors))
 
     def grid(self, per_lobe: float, most: int = 200_000) -> Reals:
         """Points on every real direction, shape (count, axes): ``per_lobe`` along each axis, or about ``most``."""
         reach = (np.pi if self.normal is None else 1) / self.lobe
-        centre = np.zeros(2) if self.normal is None else -self.axes @ self.look.vector / self.lobe
+        centre = np.zeros(len(reach)) if self.normal is None else -self.axes @ self.look.vector / self.lobe
         per_lobe = min(per_lobe, (most / np.prod(2 * reach)) ** (1 / len(reach)))
         ticks = [np.linspace(-each, each, 2 * int(np.ceil(each * per_lobe)) + 1) for each in reach]
         points = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, len(reach))
@@ -106,6 +113,8 @@ class MainLobe:
     """Its reach along each spoke."""
     gratings: Reals
     """Their centres, shape (count, axes)."""
+    sidelobe_db: float = FLOOR_DB
+    """About how high the beam's other lobes are, from its field at ``look``."""
 
     @classmethod
     def of(cls, chart: Chart, weights: Complexes, skirt: float = 1.0) -> Self:
@@ -114,14 +123,15 @@ class MainLobe:
         along = chart.levels(weights, chart.spokes[:, None] * _RADII[:, None])
         nulls = np.array([_first_null(levels) for levels in along])
         lobe = cls(chart, nulls, np.empty((0, len(chart.axes))))
-        points = lobe.outside(chart.grid(16 if len(chart.axes) == 1 else 3, most=20_000))
+        points = lobe.outside(chart.grid(16 if len(chart.axes) == 1 else 6, most=30_000))
         levels = chart.levels(weights, points)
         while levels.max(initial=0) > _GRATING * along[0, 0] and len(lobe.gratings) < 1000:
             lobe = replace(lobe, gratings=np.vstack([lobe.gratings, points[levels.argmax()]]))
             kept = ~lobe._within(points - lobe.gratings[-1], 1.2)
             points, levels = points[kept], levels[kept]
         edges = np.array([_falls_to(each, levels.max(initial=0)) for each in along])
-        return replace(lobe, radii=np.minimum(edges + skirt * (nulls - edges), nulls))
+        radii = np.minimum(edges + skirt * (nulls - edges), nulls)
+        return replace(lobe, radii=radii, sidelobe_db=float(field_db(levels.max(initial=0) / along[0, 0])))
 
     def within_deg(self, angle_deg: float) -> Self:
         """The directions within an angle of ``look``, in place of the beam's own main lobe."""

@@ -18,7 +18,8 @@ from hil.quantization.window import Window
 _DEEP_ENOUGH_DB = -100.0
 _SIDELOBE_PRICE = 2.0
 """The dB of null depth that one dB of sidelobe level, or of main-beam gain, has to buy."""
-_WALL = 100.0
+_URGENCY = 5.0
+_WALL = 1000.0
 _MAX_LOSS_DB = 0.5
 _POOL = 240
 """Single steps whose pairs are screened at a time."""
@@ -33,7 +34,9 @@ def round_codes(
     array: Array, quantizer: Quantizer, weights: ArrayLike, look: Direction, *, window: Window | None = None
 ) -> Codes:
     """The codes nearest ``weights``, among those that ``window`` allows about the quiescent codes."""
-    rounded = _rounded(array, quantizer, weights)
+    if quantizer.elements != array.elements:
+        raise InputError(f"The array has {array.elements} elements, but the quantizer has {quantizer.elements}.")
+    rounded = quantizer.quantize(weights)
     if window is None:
         return rounded
     ladders = _ladders(array, quantizer, look, window)
@@ -47,7 +50,9 @@ def search_codes(
     look: Direction,
     nulls: Direction | Iterable[Direction],
     *,
+    null_responses: ArrayLike | None = None,
     window: Window | None = None,
+    depth_db: float | None = None,
     max_sidelobe_rise_db: float = 3.0,
     seed: int | np.random.Generator | None = 0,
 ) -> Codes:
@@ -55,6 +60,8 @@ def search_codes(
 
     It starts from ``round_codes`` and takes single and paired steps on the quantizer's own state tables.
     Sidelobes rise by at most about ``max_sidelobe_rise_db`` over the rounded ones, and the beam loses at most 0.5 dB.
+    Within that, depth is bought only at a fair price, but at nearly any price until it reaches ``depth_db``.
+    ``null_responses`` (count, elements) stand in for the steering vectors of ``nulls``, as for other polarizations.
 
     >>> from hil.arrays import null_depth_db
     >>> from hil.quantization import StateTable
@@ -70,8 +77,12 @@ def search_codes(
     if not max_sidelobe_rise_db >= 0:
         raise InputError(f"max_sidelobe_rise_db must be 0 or more, but is {max_sidelobe_rise_db:g}.")
     rounded = round_codes(array, quantizer, weights, look, window=window)
-    theta, phi = split_angles(nulls)
-    if not theta.size or quantizer.phase.states * quantizer.attenuator.states == 1:
+    if null_responses is None:
+        null_responses = array.response(*map(np.ravel, split_angles(nulls)))
+    responses = np.asarray(null_responses, dtype=complex)
+    if responses.shape[1:] != (array.elements,) or not np.isfinite(responses).all():
+        raise InputError(f"null_responses must be finite, of shape (count, {array.elements}), not {responses.shape}.")
+    if not len(responses) or quantizer.phase.states * quantizer.attenuator.states == 1:
         return rounded
     if window is None:
         near = Window(min(quantizer.phase.bits, 6), min(quantizer.attenuator.bits, 6))
@@ -82,18 +93,13 @@ def search_codes(
         ladders,
         ladders.nearest(quantizer.excitation(rounded)),
         array.response(*split_angles([look])),
-        array.response(theta.ravel(), phi.ravel()),
+        responses,
         _highest_sidelobes(array, np.asarray(weights, dtype=complex), quantizer.weights(rounded), look),
+        np.inf if depth_db is None else depth_db,
         max_sidelobe_rise_db,
         np.random.default_rng(seed),
     )
     return ladders.codes(search.run())
-
-
-def _rounded(array: Array, quantizer: Quantizer, weights: ArrayLike) -> Codes:
-    if quantizer.elements != array.elements:
-        raise InputError(f"The array has {array.elements} elements, but the quantizer has {quantizer.elements}.")
-    return quantizer.quantize(weights)
 
 
 def _ladders(array: Array, quantizer: Quantizer, look: Direction, window: Window) -> Ladders:
@@ -128,10 +134,12 @@ class _Search:
         look: Complexes,
         nulls: Complexes,
         sidelobes: Complexes,
+        goal_db: float,
         max_rise_db: float,
         rng: np.random.Generator,
     ) -> None:
-        self._ladders, self._start, self._max_rise_db, self._rng = ladders, start, max_rise_db, rng
+        self._ladders, self._start, self._rng = ladders, start, rng
+        self._goal_db, self._max_rise_db, self._floor_db = goal_db, max_rise_db, min(_DEEP_ENOUGH_DB, goal_db - 1)
         self._responses = np.ascontiguousarray(np.vstack([look, nulls, sidelobes]).T)
         self._nulls = slice(1, 1 + len(nulls))
         self._shares = np.where(ladders.members[:, :1] == ladders.members[:, 1:], [1.0, 0.0], 1.0)
@@ -151,7 +159,7 @@ class _Search:
                 budget -= 1
             if cost < lowest:
                 best, lowest = rungs, cost
-            if not budget or self._levels_db(self._field(best))[0] <= _DEEP_ENOUGH_DB:
+            if not budget or self._levels_db(self._field(best))[0] <= self._floor_db:
                 break
             # Steps away from the best alone drift from the rounded codes, and take the sidelobes with them.
             rungs = self._kicked(self._start if restart % 3 == 2 else best)
@@ -215,4 +223,5 @@ class _Search:
         rise = np.maximum(sidelobe - self._rounded[1], 0) * (len(self._responses.T) > self._nulls.stop)
         loss = np.maximum(self._rounded[2] - beam, 0)
         beyond = np.maximum(rise - self._max_rise_db, 0) + np.maximum(loss - _MAX_LOSS_DB, 0)
-        return np.asarray(np.maximum(depth, _DEEP_ENOUGH_DB) + _SIDELOBE_PRICE * (rise + loss) + _WALL * beyond)
+        worth = np.maximum(depth, self._floor_db) + _URGENCY * np.maximum(depth - self._goal_db + 0.2, 0)
+        return np.asarray(worth + _SIDELOBE_PRICE * (rise + loss) + _WALL * beyond)

@@ -1,0 +1,88 @@
+"""Null synthesis on real codes: the solvers, which know no hardware, joined to the search over state tables."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.arrays import Direction, excitation, sidelobe_db
+from hil.errors import InputError
+from hil.quantization import Codes, Quantizer, Window, round_codes, search_codes
+from hil.weights.synthesis import NullProblem, Synthesis, assess
+from hil.weights.synthesis.solving import Solver, find_solver, solve
+
+_SPARE_DB = 8.0
+"""A sector that only just reaches its depth leaves no room for the steps of the codes."""
+
+
+@dataclass(frozen=True, eq=False)
+class CodedSynthesis:
+    codes: Codes
+    result: Synthesis
+    """What the codes really give."""
+    rounded_depth_db: float
+    """What merely rounding the solver's weights would have given."""
+
+
+def synthesize_codes(problem: NullProblem, quantizer: Quantizer, solver: str | Solver = "optimal") -> CodedSynthesis:
+    """Solve within what the hardware can do, then search its codes. What does not adapt keeps its quiescent code."""
+    chosen, window = find_solver(solver), code_window(problem, quantizer)
+    problem = _on_hardware(problem, quantizer)
+    weights = solve(problem, chosen)
+    rounded = round_codes(problem.array, quantizer, weights, problem.look, window=window)
+    advice = chosen.advice
+    if problem.depth_of(weights) <= problem.depth_db:
+        advice = "Exact weights would reach it, but the steps of these codes are too coarse."
+    codes = _search(problem, quantizer, window, weights)
+    if problem.sectors and problem.depth_of(quantizer.weights(codes)) > problem.depth_db >= problem.depth_of(weights):
+        deeper = solve(replace(problem, depth_db=max(problem.depth_db - _SPARE_DB, -200)), chosen)
+        codes = min(
+            codes, _search(problem, quantizer, window, deeper), key=lambda c: problem.depth_of(quantizer.weights(c))
+        )
+    result = assess(problem, quantizer.weights(codes), advice)
+    return CodedSynthesis(codes, result, problem.depth_of(quantizer.weights(rounded)))
+
+
+def code_window(problem: NullProblem, quantizer: Quantizer) -> Window:
+    """The codes that the problem's control and limits allow."""
+    turns, scales = problem.control != "amplitude", problem.control != "phase"
+    for needed, table, name in (
+        (turns, quantizer.phase, "phase shifters"),
+        (scales, quantizer.attenuator, "attenuators"),
+    ):
+        if needed and table.states == 1:
+            raise InputError(f"The rig has no {name}, and {problem.control} control needs them.")
+    return Window(
+        max_phase_deg=(problem.max_phase_deg or 180.0) if turns else None,
+        max_attenuation_db=math.inf if scales else None,
+        antisymmetric=bool(problem.symmetric),
+        elements=problem.elements,
+    )
+
+
+def _on_hardware(problem: NullProblem, quantizer: Quantizer) -> NullProblem:
+    """The problem with all that is held, or limited, at its real quiescent state, and the attenuators' range."""
+    if problem.resting is not None or problem.amplitude_range is not None:
+        raise InputError("On codes, the hardware sets resting and amplitude_range. Leave them out of the problem.")
+    real = quantizer.excitation(quantizer.quantize(excitation(problem.base)))
+    real = real / np.abs(real).max()
+    free = np.isin(np.arange(len(real)), problem.adapting)
+    amplitude = np.abs(np.where(free & (problem.control != "phase"), problem.base, real))
+    turning = free & (problem.control != "amplitude") & (problem.max_phase_deg is None)
+    resting = excitation(amplitude * np.exp(1j * np.angle(np.where(turning, problem.base, real))))
+    if problem.control == "phase":
+        return replace(problem, resting=resting)
+    levels = np.abs(quantizer.attenuator.for_elements(quantizer.elements))
+    lowest = float(np.median(levels.min(axis=1)) / np.median(levels.max(axis=1)))
+    return replace(problem, resting=resting, amplitude_range=(lowest, 1.0))
+
+
+def _search(problem: NullProblem, quantizer: Quantizer, window: Window, weights: np.ndarray) -> Codes:
+    array, look, rise_db = problem.array, problem.look, 3.0
+    if problem.max_sidelobe_db is not None:
+        rounded = quantizer.weights(round_codes(array, quantizer, weights, look, window=window))
+        rise_db = float(np.clip(problem.max_sidelobe_db - sidelobe_db(array, rounded, look) - 0.2, 0, rise_db))
+    nulls = [Direction(*angles) for angles in zip(*problem.attempted(32, 400)[:2], strict=True)]
+    return search_codes(
+        array, quantizer, weights, look, nulls, window=window, depth_db=problem.depth_db, max_sidelobe_rise_db=rise_db
+    )

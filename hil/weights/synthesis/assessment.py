@@ -1,0 +1,127 @@
+"""What a set of weights reaches, measured afresh, and in plain words what it misses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.arrays import Direction, beamwidth_deg, excitation, sidelobe_db
+from hil.arrays.patterns import checked_weights
+from hil.arrays.types import Complexes, Reals
+from hil.arrays.units import field_db
+from hil.weights.synthesis.mirrors import mirror_direction, mirrored_target
+from hil.weights.synthesis.problem import HALF_POWER, NullProblem
+from hil.weights.synthesis.sectors import Sector
+
+_NO_BEAM_DB = -10.0
+"""Unless the problem says otherwise, sidelobes above this mean that the beam was given up for the nulls."""
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """Weights, and what they reach on the problem's array."""
+
+    problem: NullProblem
+    weights: Complexes
+    depths_db: Reals
+    """For each null and then each sector, its highest level, from that at look."""
+    sidelobe_db: float
+    """As ``hil.sidelobe_db``."""
+    beamwidth_deg: float
+    """As ``hil.beamwidth_deg``."""
+    gain_loss_db: float
+    """How much lower the field at look is than the quiescent one, each with its strongest element at 1."""
+    mirror_nulls: tuple[Direction | Sector, ...]
+    """What amplitude-only control nulls besides. The mirror image of a sector is given by its corners."""
+    shortfalls: tuple[str, ...]
+    """What was asked and not reached, and why."""
+
+    @property
+    def null_depth_db(self) -> float:
+        """The shallowest of all."""
+        return float(self.depths_db.max())
+
+    @property
+    def reached(self) -> bool:
+        return not self.shortfalls
+
+
+def assess(problem: NullProblem, weights: ArrayLike, advice: str = "") -> Synthesis:
+    """Judge weights from any source. Sectors are checked on a finer grid than any solver uses.
+
+    ``advice`` explains a miss that has no cause in the problem itself; without it, the limits are blamed.
+    """
+    array, look = problem.array, problem.look
+    w = checked_weights(array, weights)
+    highest, width = sidelobe_db(array, w, look), beamwidth_deg(array, w, look)
+    beam = abs(problem.look_row @ excitation(w))
+    depths = problem.depths_of(w)
+    loss = float(-field_db(beam / np.abs(w).max()))
+    shortfalls = [
+        f"The {_name(problem, target)} reaches {depths[target]:.1f} dB, not {problem.depth_db:g} dB. "
+        + _cause(problem, int(target), advice)
+        for target in np.flatnonzero(depths > problem.depth_db)
+    ]
+    if problem.max_sidelobe_db is not None and highest > problem.max_sidelobe_db + 0.05:
+        shortfalls.append(f"The sidelobes reach {highest:.1f} dB, above the limit of {problem.max_sidelobe_db:g} dB.")
+    elif problem.max_sidelobe_db is None and highest > _NO_BEAM_DB + 0.2:
+        before = sidelobe_db(array, excitation(problem.base), look)
+        if highest > before + 3.2:
+            shortfalls.append(
+                f"The nulls cost the beam its shape: sidelobes rise from {before:.1f} to {highest:.1f} dB."
+            )
+    if problem.beamwidth_deg is not None and width > problem.beamwidth_deg:
+        shortfalls.append(f"The beam is {width:.2f} degrees wide, above the limit of {problem.beamwidth_deg:g}.")
+    if loss > problem.max_loss_db + 0.1:
+        shortfalls.append(f"The main beam loses {loss:.1f} dB, above the limit of {problem.max_loss_db:g} dB.")
+    mirrors = _mirrors(problem, depths) if problem.control == "amplitude" else ()
+    return Synthesis(problem, w, depths, highest, width, loss, mirrors, tuple(shortfalls))
+
+
+def _name(problem: NullProblem, target: int | np.integer) -> str:
+    return f"{'null at' if target < len(problem.nulls) else 'sector'} {problem.targets[target]}"
+
+
+def _cause(problem: NullProblem, target: int, advice: str) -> str:
+    quiescent = np.abs(problem.rows(*problem.sample(16, 2000)[target]) @ problem.base).max()
+    sector = target >= len(problem.nulls)
+    if quiescent > HALF_POWER:
+        return (
+            f"It {'reaches into' if sector else 'lies in'} the main beam, or a direction that the array cannot tell "
+            f"from it. A null there would remove the wanted signal, so {'that part' if sector else 'it'} was left out."
+        )
+    if problem.control == "phase" and (other := mirrored_target(problem, target)) is not None:
+        return (
+            f"It and {'its own far side' if other == target else f'the {_name(problem, other)}'} are symmetric about "
+            "the beam, and small phase-only changes raise one side as they lower the other. "
+            "Allow larger phases, or use amplitude or complex control."
+        )
+    if quiescent > 10 ** ((problem.main_lobe.sidelobe_db + 2) / 20):
+        return "It is on the flank of the main beam, and a deeper null would cost the beam its shape."
+    if advice:
+        return advice
+    limits = [f"sidelobes up to {problem.sidelobe_ceiling_db:.0f} dB", f"a loss up to {problem.max_loss_db:g} dB"]
+    if problem.max_phase_deg is not None:
+        limits.append(f"phase changes up to {problem.max_phase_deg:g} degrees")
+    means = f"{problem.control} control of {len(problem.adapting)} elements, with {', '.join(limits)}"
+    if sector:
+        return f"It is too wide for {means}. Narrow it, ask for less depth, or ease a limit."
+    return f"That is the best found for {means}. Ask for fewer nulls or less depth, or ease a limit."
+
+
+def _mirrors(problem: NullProblem, depths_db: Reals) -> tuple[Direction | Sector, ...]:
+    mirrors: list[Direction | Sector] = []
+    for target, depth_db in zip(problem.targets, depths_db, strict=True):
+        if depth_db > problem.main_lobe.sidelobe_db:
+            continue
+        if isinstance(target, Direction):
+            mirrors += filter(None, [mirror_direction(problem, target)])
+            continue
+        first, second = (mirror_direction(problem, corner) for corner in (target.first, target.second))
+        if first and second:
+            # In this order phi runs the shorter way round.
+            ordered = (first, second) if second.phi_deg - first.phi_deg <= 180 else (second, first)
+            mirrors.append(Sector(*ordered))
+        else:
+            mirrors += filter(None, [first, second])
+    return tuple(mirrors)

@@ -1,0 +1,112 @@
+"""Cancellation beams (Haupt 2010, section 3): the least change of the weights that cancels the field at each null."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hil.arrays.types import Complexes, Reals
+from hil.errors import InputError, suggest
+from hil.weights.synthesis.freedom import Freedom
+from hil.weights.synthesis.problem import NullProblem
+
+_STEPS = 40
+_DAMPING = 10.0 ** -np.arange(0, 13.1, 0.125)
+"""Tikhonov parameters to try, over the largest singular value."""
+_BETWEEN_SAMPLES = 0.9
+"""A sector's samples are held this much under its limit, so that the lobes between them keep it too."""
+
+
+@dataclass(frozen=True)
+class LinearSolver:
+    """Subtracts one cancellation beam for each null, formed by the elements that adapt (equations 2 and 8 to 10).
+
+    A sector gets the weakest set of beams that reaches its depth. Beamwidth and sidelobes are not controlled.
+    """
+
+    cancellation: Literal["uniform", "tapered"] = "tapered"
+    """The beams' amplitudes c: 1, or the quiescent taper."""
+    refine: bool = True
+    """Linearize again for as long as the small-phase approximation, or a limit, leaves a null too shallow.
+    Without it there is one step, as in the paper."""
+
+    advice: ClassVar[str] = "The optimal solver may reach more."
+
+    def __post_init__(self) -> None:
+        if self.cancellation not in (kinds := ("uniform", "tapered")):
+            raise InputError(f'There is no cancellation "{self.cancellation}". {suggest(self.cancellation, kinds)}')
+
+    def __call__(self, problem: NullProblem) -> Complexes:
+        freedom = Freedom.of(problem, highest=math.inf)
+        tapered = self.cancellation == "tapered"
+        x = cancel(freedom, freedom.start, tapered=tapered, steps=_STEPS if self.refine else 1, to_zero=True)
+        return freedom.excitation(x)
+
+
+def cancel(freedom: Freedom, x: Reals, *, tapered: bool = True, steps: int = _STEPS, to_zero: bool = False) -> Reals:
+    """Newton steps of least norm from ``x`` until the nulls are deep enough; the best that they pass through.
+
+    With ``to_zero`` the steps aim at no field at all, and else only at the depth asked for.
+    """
+    problem = freedom.problem
+    theta, phi, _ = problem.attempted(24, 1000)
+    if not theta.size:
+        return x
+    rows, depth = problem.rows(theta, phi), 10 ** (problem.depth_db / 20)
+    goal = depth * (_BETWEEN_SAMPLES if problem.sectors else 0.999)
+    exact = to_zero and not problem.sectors
+    # Least squares on y / sqrt(c) makes each element's share of a cancellation beam proportional to c.
+    shares = freedom.resting_amplitudes if tapered else np.ones(len(freedom.first))
+    shares = np.sqrt(shares / np.where(freedom.first == freedom.second, 1, 2))
+    best, lowest, stalled = x, math.inf, 0
+    for step in range(steps + 1):
+        applied = freedom.excitation(x)
+        fields, beam = rows @ applied, float(abs(problem.look_row @ applied))
+        level = np.abs(fields).max() / max(beam, 1e-300)
+        stalled = 0 if level < 0.99 * lowest else stalled + 1
+        if level < lowest and (step == 0 or beam >= 10 ** (-problem.max_loss_db / 20)):
+            best, lowest = x, level
+        if step == steps or stalled > 4 or (lowest <= goal and (step or not exact)):
+            break
+        allowed = 0.0 if exact else float(0.95 * goal * beam)
+        kept = 0.0 if to_zero else np.minimum(1, 0.7 * allowed / (np.abs(fields) + 1e-300))
+        x = _step(freedom, x, rows, fields, fields * kept, allowed, shares)
+    return best
+
+
+def _step(
+    freedom: Freedom, x: Reals, rows: Complexes, fields: Complexes, aim: Complexes, allowed: float, shares: Reals
+) -> Reals:
+    """The unknowns y change each group's gain along itself and at right angles to it: Haupt's -Delta and delta."""
+    count, gains = freedom.amplitudes, freedom.gains(x)
+    turn = np.exp(1j * np.angle(gains))
+    along, across = freedom.columns(rows, turn)
+    matrix = np.hstack([along[:, :count], across[:, : freedom.phases]])
+    scale = np.concatenate([shares[:count], (shares * (gains != 0 if not count else 1))[: freedom.phases]])
+    reach = 0.8 * float(np.linalg.norm(gains))
+    for _ in range(4):
+        y = _least_change(matrix, scale, fields, aim, allowed, reach)
+        pinned = ((x <= freedom.lower) & (y < 0)) | ((x >= freedom.upper) & (y > 0))
+        if not pinned.any():
+            break
+        scale = scale * ~pinned
+    if not count:
+        return np.asarray(np.clip(x + y / np.maximum(np.abs(gains), 1e-300), freedom.lower, freedom.upper))
+    return freedom.join(gains + turn * (y[:count] + (1j * y[count:] if freedom.phases else 0)))
+
+
+def _least_change(
+    matrix: Complexes, scale: Reals, fields: Complexes, aim: Complexes, allowed: float, reach: float
+) -> Reals:
+    """The most damped solution that brings every field down to ``allowed``, or else the best within ``reach``."""
+    scaled, wanted = matrix * scale, aim - fields
+    left, values, right = np.linalg.svd(np.vstack([scaled.real, scaled.imag]), full_matrices=False)
+    if not values[0]:
+        return np.zeros(len(scale))
+    filtered = values / (values**2 + (values[0] * _DAMPING[:, None]) ** 2)
+    changes = (filtered * (np.concatenate([wanted.real, wanted.imag]) @ left)) @ right * scale
+    changes = np.vstack([np.zeros(len(scale)), changes[np.linalg.norm(changes, axis=1) <= reach]])
+    # A gain in the last digits is not worth a larger change.
+    left_over = np.maximum(np.abs(fields + changes @ matrix.T).max(axis=1), allowed)
+    return np.asarray(changes[np.argmax(left_over <= 1.001 * left_over.min())])

@@ -1,0 +1,191 @@
+"""What is asked for, and within which limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.arrays import Array, Direction, excitation, pattern
+from hil.arrays.directions import split_angles
+from hil.arrays.lobes import Chart, MainLobe
+from hil.arrays.patterns import checked_weights
+from hil.arrays.types import Complexes, Integers, Reals
+from hil.arrays.units import field_db
+from hil.errors import InputError, suggest
+from hil.weights.synthesis.sectors import Sector
+
+Control = Literal["amplitude", "phase", "complex"]
+CONTROLS: tuple[str, ...] = get_args(Control)
+HALF_POWER = math.sqrt(0.5)
+
+_SKIRT = 1 / 3
+"""The main lobe may reach this far from the quiescent beam's sidelobe level towards its first null.
+That widens a 30 dB beam by about one part in a hundred."""
+
+
+@dataclass(frozen=True, eq=False)
+class NullProblem:
+    """Nulls to add to the quiescent beam, which is the array's taper steered to ``look``.
+
+    Levels are in dB from the field at ``look``.
+    """
+
+    array: Array
+    look: Direction
+    nulls: Sequence[Direction] = ()
+    sectors: Sequence[Sector] = ()
+    control: Control = "complex"
+    depth_db: float = -60.0
+    """What every null, and all of every sector, must reach."""
+    max_phase_deg: float | None = None
+    """The largest change of any element's phase, either way."""
+    amplitude_range: tuple[float, float] | None = None
+    """The lowest and highest amplitude of an element that adapts; the strongest quiescent one is 1.
+    When left out it is 0 to 1, but the linear solver has no upper limit, as in its paper."""
+    elements: Sequence[int] | None = None
+    """The elements that adapt, counting from 0. All when left out."""
+    symmetric: bool | None = None
+    """Opposite elements get equal amplitudes and opposite changes of phase.
+    When left out, solvers use this wherever the array's own symmetry lets them."""
+    beamwidth_deg: float | None = None
+    """The widest half-power beam allowed. When left out, the beam keeps about its quiescent width."""
+    main_lobe_deg: float | None = None
+    """In place of ``beamwidth_deg``: all that lies further than this from ``look`` counts as sidelobe."""
+    max_sidelobe_db: float | None = None
+    """The highest sidelobe allowed. When left out, see ``sidelobe_ceiling_db``."""
+    max_loss_db: float = 6.0
+    """The most that the field at ``look`` may fall, with no amplitude above 1."""
+    resting: ArrayLike | None = None
+    """The weights w that stand for the quiescent beam where they differ from it, as on real codes.
+    What does not adapt stays at these, and changes are measured from them."""
+
+    def __post_init__(self) -> None:
+        for name, kind in (("nulls", Direction), ("sectors", Sector)):
+            given = getattr(self, name)
+            listed = (given,) if isinstance(given, kind) else tuple(given)
+            if not all(isinstance(each, kind) for each in listed):
+                raise InputError(f"{name} must be a list of {kind.__name__} objects, but is {given!r}.")
+            object.__setattr__(self, name, listed)
+        if not self.targets:
+            raise InputError("There is nothing to null. Give at least one null or null sector.")
+        if self.control not in CONTROLS:
+            raise InputError(f'There is no control "{self.control}". {suggest(self.control, CONTROLS)}')
+        if not np.ptp(self.array.positions_m, axis=0).any():
+            raise InputError("Placing nulls needs elements in at least two places.")
+        self._check_limits()
+        if not abs(self.base @ self.array.response(*split_angles(self.look))) > 1e-9 * self._response_scale():
+            raise InputError(f"The quiescent beam has no field at the look direction {self.look}.")
+
+    def _response_scale(self) -> float:
+        """Every direction is tried here, so that one outside the patterns' data fails at once."""
+        angles = [split_angles([self.look]), *self.sample(8, 100)]
+        return max(float(np.abs(self.array.response(*each)).max()) for each in angles)
+
+    def _check_limits(self) -> None:
+        ranges = {
+            "depth_db": (-200, -1, "It is a level below the beam, such as -60."),
+            "max_phase_deg": (1e-3, 180, ""),
+            "beamwidth_deg": (1e-3, 360, ""),
+            "main_lobe_deg": (1e-3, 180, ""),
+            "max_sidelobe_db": (-200, 0, "It is a level below the beam, such as -20."),
+            "max_loss_db": (0.01, 60, ""),
+        }
+        for name, (low, high, hint) in ranges.items():
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{name} must lie from {low:g} to {high:g}, but is {value:g}. {hint}".rstrip())
+        if self.beamwidth_deg is not None and self.main_lobe_deg is not None:
+            raise InputError("Give beamwidth_deg or main_lobe_deg, not both.")
+        if self.max_phase_deg is not None and self.control == "amplitude":
+            raise InputError("Amplitude control changes no phase. Leave max_phase_deg out, or use complex control.")
+        if self.amplitude_range is not None:
+            if self.control == "phase":
+                raise InputError("Phase control changes no amplitude. Leave amplitude_range out.")
+            if not 0 <= self.amplitude_range[0] < self.amplitude_range[1] < math.inf:
+                raise InputError(f"amplitude_range needs 0 <= lowest < highest, but is {self.amplitude_range}.")
+        if self.elements is not None and not len(self.elements):
+            raise InputError("No element adapts. List at least one, or leave elements out.")
+        for element in () if self.elements is None else self.elements:
+            if not isinstance(element, int | np.integer) or not 0 <= element < self.array.elements:
+                raise InputError(f"There is no element {element!r}: Python counts 0 to {self.array.elements - 1}.")
+
+    @property
+    def targets(self) -> tuple[Direction | Sector, ...]:
+        """The nulls, and then the sectors."""
+        return (*self.nulls, *self.sectors)
+
+    @cached_property
+    def adapting(self) -> Integers:
+        return np.arange(self.array.elements) if self.elements is None else np.unique(self.elements)
+
+    @cached_property
+    def base(self) -> Complexes:
+        """The resting excitation, with its strongest element at 1."""
+        weights = self.array.quiescent_weights(self.look) if self.resting is None else self.resting
+        applied = excitation(checked_weights(self.array, weights))
+        if applied.ndim != 1 or not applied.any():
+            raise InputError("resting must be one set of weights that are not all zero.")
+        return applied / float(np.abs(applied).max())
+
+    @cached_property
+    def look_field(self) -> complex:
+        """The resting field at ``look``."""
+        return complex(self.base @ self.array.response(*split_angles(self.look)))
+
+    @cached_property
+    def main_lobe(self) -> MainLobe:
+        lobe = MainLobe.of(Chart.about(self.array, self.look), self.array.quiescent_weights(self.look), _SKIRT)
+        return lobe if self.main_lobe_deg is None else lobe.within_deg(self.main_lobe_deg)
+
+    @property
+    def sidelobe_ceiling_db(self) -> float:
+        """How far a solver lets sidelobes rise before it gives up depth: ``max_sidelobe_db``, or else 12 dB over
+        the quiescent ones, kept between -20 and -10 dB (or 3 dB over them, if that is higher)."""
+        if self.max_sidelobe_db is not None:
+            return self.max_sidelobe_db
+        quiescent = self.main_lobe.sidelobe_db
+        return max(min(max(quiescent + 12, -20.0), -10.0), quiescent + 3)
+
+    def rows(self, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        """Steering vectors on the scale at which the resting excitation gives 1 at ``look``."""
+        return self.array.response(theta_deg, phi_deg) / self.look_field
+
+    @cached_property
+    def look_row(self) -> Complexes:
+        return self.rows(*split_angles(self.look))
+
+    def sample(self, per_lobe: float, most: int) -> list[tuple[Reals, Reals]]:
+        """Theta and phi of the points that stand for each target. See ``Sector.sample``."""
+        each = most // max(1, len(self.sectors))
+        return [
+            *(split_angles([null]) for null in self.nulls),
+            *(sector.sample(self.array, per_lobe, each) for sector in self.sectors),
+        ]
+
+    def attempted(self, per_lobe: float, most: int) -> tuple[Reals, Reals, Integers]:
+        """Theta, phi and target of the points that solvers work on.
+
+        What reaches into the half-power beam is left out as far as it lies in the main lobe, as nulling it
+        would lose the wanted signal. The assessment still counts it.
+        """
+        parts = []
+        for target, (theta, phi) in enumerate(self.sample(per_lobe, most)):
+            levels = np.abs(self.rows(theta, phi) @ self.base)
+            kept = np.ones(len(levels), dtype=bool)
+            if levels.max() > HALF_POWER:
+                kept = levels < 10 ** (self.main_lobe.sidelobe_db / 20) * 1.1
+            parts.append((theta[kept], phi[kept], np.full(kept.sum(), target)))
+        theta, phi, targets = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return theta, phi, targets
+
+    def depths_of(self, weights: ArrayLike) -> Reals:
+        """Each target's highest level in dB. Sectors are sampled more finely than any solver samples them."""
+        fields = [np.abs(pattern(self.array, weights, *angles)).max() for angles in self.sample(300, 100_000)]
+        return field_db(fields) - field_db(pattern(self.array, weights, *split_angles(self.look)))
+
+    def depth_of(self, weights: ArrayLike) -> float:
+        return float(self.depths_of(weights).max())
