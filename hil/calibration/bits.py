@@ -139,7 +139,9 @@ def _at_listed(prober: Prober, settings: Integers, turn: int) -> Callable[[list[
     return plan
 
 
-def _by_model(prober: Prober, model: Survey, noise_db: float, rng: np.random.Generator) -> Callable[[list[Bit]], _Trial]:
+def _by_model(
+    prober: Prober, model: Survey, noise_db: float, rng: np.random.Generator
+) -> Callable[[list[Bit]], _Trial]:
     """A function that chooses the setting at which to toggle some bits of one element."""
     fit, pool = model.fit, model.candidates(max(1000, 40 * prober.elements), rng)
     fields = fit.field(model.excitations(pool))

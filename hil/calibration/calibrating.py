@@ -17,6 +17,7 @@ from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
 from hil.calibration.probing import Prober, Progress
 from hil.calibration.record import Calibration, wiring_of
 from hil.calibration.stored import check_destination, write_calibration
+from hil.calibration.wavefront import other_source, read_wiring
 from hil.devices import Rig, VectorMeter
 from hil.errors import InputError, suggest
 from hil.files import PathLike
@@ -97,7 +98,7 @@ def calibrate(
     shortfall, spent = calibration.rejected, prober.measurer
     if not shortfall and calibration.uncertainty_deg > tolerance_deg:
         shortfall = _too_unsure(calibration.uncertainty_deg, tolerance_deg, spent.readings)
-    notes = () if calibration.rejected else (*estimate.notes, *_remarks(calibration))
+    notes = () if calibration.rejected else (*estimate.notes, *_remarks(calibration), *_wave_remarks(calibration, rig))
     return CalibrationRun(
         calibration, prober.resting[0], power_dbm, spent.readings, spent.discarded, shortfall, notes, run_seed, file
     )
@@ -135,7 +136,7 @@ def _request(rig: Rig, method: str, readings: int | None) -> tuple[str, int]:
             )
         if elements < 3:
             raise InputError("Power alone cannot tell which of two elements is the stronger. Use a vector meter.")
-        fewest = rev.FEWEST_STEPS * elements if method == "rev" else survey.fewest_readings(elements)
+        fewest = (rev if method == "rev" else survey).fewest_readings(elements)
         usual = max(8 * elements, 48)
     if readings is not None and readings < fewest:
         raise InputError(
@@ -146,9 +147,9 @@ def _request(rig: Rig, method: str, readings: int | None) -> tuple[str, int]:
 
 
 def _measure(prober: Prober, method: str, model: Complexes, rng: np.random.Generator) -> Estimate:
-    if method == "rev":
-        return rev.rotate_elements(prober, prober.remaining - prober.remaining % prober.elements, rng)
     # The last reading is of the finished beam.
+    if method == "rev":
+        return rev.rotate_elements(prober, prober.remaining - 1, rng)
     if method == "vector":
         return vector.measure_vectors(prober, prober.remaining - 1, model, rng)
     result = survey.survey(prober, prober.remaining - 1, rng)
@@ -213,3 +214,18 @@ def _remarks(calibration: Calibration) -> list[str]:
             "Attenuators make up for that by turning the other channels down."
         )
     return remarks
+
+
+def _wave_remarks(calibration: Calibration, rig: Rig) -> list[str]:
+    """A calibration absorbs a wiring fault or a misplaced source, and is then right in one direction only."""
+    alive = np.abs(calibration.channel_gains) >= DEAD_BELOW
+    gains, model = calibration.channel_gains[alive], calibration.model_response[alive]
+    positions_rad = rig.array.wavenumber_rad_m * rig.array.positions_m[alive]
+    if len(gains) >= 3 and read_wiring(gains * model, model, positions_rad).faulty:
+        return ["The phases look like those of swapped elements or a reversed phase sense. Run hil check."]
+    if other := other_source(gains, positions_rad, calibration.source):
+        return [
+            f"The phases slope as if the wave came from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}). Unless the "
+            f"feed does that, the strongest source is not at {calibration.source}, and every beam will be off."
+        ]
+    return []

@@ -98,7 +98,9 @@ def _test_with_model(
     judge_wiring(rig, source, estimate.responses, np.flatnonzero(sound), reverse, found)
 
 
-def _test_without_model(prober: Prober, settings: Integers, noise_db: float, found: Findings, rng: np.random.Generator) -> None:
+def _test_without_model(
+    prober: Prober, settings: Integers, noise_db: float, found: Findings, rng: np.random.Generator
+) -> None:
     """This holds for any number of sources, but sees only the coarser bits."""
     everyone = list(range(prober.elements))
     verdicts = toggle_bits(prober, everyone, settings, noise_db, rng)

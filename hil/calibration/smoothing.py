@@ -54,10 +54,12 @@ def _regress(rows: Reals, variances: Reals, codes: Integers, states: int, wraps:
     offsets = (rows @ weights / weights.sum())[:, None]
     rows = rows - offsets
     scale = float(np.mean(np.minimum(rows**2, 10))) + 1e-14
-    among = kernels(codes, codes, states, wraps)
+    among, every = kernels(codes, codes, states, wraps), np.arange(states)
+    # An offset is free, and so is a steady trend along an attenuator's range.
+    free = 100 * (1 + (not wraps) * np.outer(codes, every) / states**2)
 
     def covariance(shares: Reals) -> Reals:
-        return np.asarray(scale * (np.tensordot(shares, among, 1) + 100) + np.diag(variances + 1e-9 * scale))
+        return np.asarray(scale * (np.tensordot(shares, among, 1) + free[:, codes]) + np.diag(variances + 1e-9 * scale))
 
     def cost(shares: Reals) -> float:
         matrix = covariance(shares)
@@ -66,5 +68,5 @@ def _regress(rows: Reals, variances: Reals, codes: Integers, states: int, wraps:
     shares = np.array([0.3, 0.3, 0.02])
     for _, kind in product(range(2), (2, 1, 0)):
         shares = min((np.where(np.arange(3) == kind, share, shares) for share in _SHARES), key=cost)
-    across = scale * (np.tensordot(shares, kernels(codes, np.arange(states), states, wraps), 1) + 100)
+    across = scale * (np.tensordot(shares, kernels(codes, every, states, wraps), 1) + free)
     return np.asarray(offsets + np.linalg.solve(covariance(shares), rows.T).T @ across)

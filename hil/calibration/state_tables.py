@@ -6,12 +6,14 @@ import numpy as np
 
 from hil.adaptive.readings import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
-from hil.calibration.estimate import DEAD_BELOW, Estimate
+from hil.calibration.estimate import DEAD_BELOW, Estimate, named
 from hil.calibration.probing import Prober
 from hil.calibration.smoothing import kernels, smooth, telling_codes
 from hil.quantization import Codes
 
 _MOST_CODES = 256
+_ODD = 0.35
+"""A state this far from nominal, in radians or nepers, is more than a tolerance."""
 _EXTRA = 5
 """Readings of each element besides its tables: for the background, and repeats for the noise."""
 
@@ -35,9 +37,9 @@ class _Sweep:
     levels: Complexes
     """At the first of the phase codes."""
     low: Complexes
-    """At the lowest gain: the first phase code, its opposite, and the first again."""
+    """At the lowest gain: the first phase code, another, and the first again."""
     high: Complexes
-    """At full gain: the opposite phase code, and the first again."""
+    """At full gain: that other phase code, and the first again."""
 
 
 def measure_tables(prober: Prober, gains: Estimate, readings: int, rng: np.random.Generator) -> Estimate | None:
@@ -75,6 +77,8 @@ def measure_tables(prober: Prober, gains: Estimate, readings: int, rng: np.rando
             f"{len(phase_codes)} of {phases.shape[1]} phase states and {len(level_codes)} of {levels.shape[1]} "
             "attenuator states were read on each element. The others are inferred from them.",
         )
+    if (odd := np.flatnonzero(clear)[np.abs(phase_errors - means).max(axis=1) > _ODD]).size:
+        notes += (f"The phase states of {named(odd)} are far from nominal. The tables hold them; run hil check.",)
     return Estimate(responses, errors, gains.residual_db, phases, levels, notes=notes)
 
 
@@ -118,12 +122,13 @@ def _sweep(
     others[element] = 0
     parked = _cancelling(others, rng)
     top, first = prober.full_gain[element], phase_codes[0]
-    opposite = prober.nearest_phase(-prober.states[:, first])[element]
+    # Three quarters of a turn takes two bits, so it still moves the phase if one of them is stuck.
+    other = 3 * prober.phases.shape[1] // 4
     settings = [
         *((code, top) for code in phase_codes),
         *((first, code) for code in level_codes),
-        *((code, lowest[element]) for code in (first, opposite, first)),
-        *((code, top) for code in (opposite, first)),
+        *((code, lowest[element]) for code in (first, other, first)),
+        *((code, top) for code in (other, first)),
     ]
     here = prober.rows == element
     codes = [Codes(np.where(here, phase, parked), np.where(here, level, lowest)) for phase, level in settings]
@@ -190,9 +195,17 @@ def _log_errors(
     usable = ((variances < 0.05) & (nominal != 0).all(axis=0)) | (np.arange(len(codes)) == 0)
     order = np.flatnonzero(usable)[np.argsort(-np.abs(nominal[0, usable]), kind="stable")]
     ratios = measured[:, order] / nominal[:, order]
-    centre = ratios[:, :1] if attenuator else ratios.mean(axis=1, keepdims=True)
+    centre = ratios[:, :1] if attenuator else _clear_of_the_cut(ratios)
     logs = np.log(ratios / centre + 1e-12)
     angles = np.unwrap(logs.imag, axis=1) if attenuator else logs.imag
     wraps = not attenuator and table.wraps
     gain, phase = (smooth(part, variances[order], codes[order], table.states, wraps) for part in (logs.real, angles))
     return np.asarray(np.log(centre) + gain + 1j * phase)
+
+
+def _clear_of_the_cut(ratios: Complexes) -> Complexes:
+    """For each row, a value opposite the widest gap in its phases, so that no cluster straddles 180 degrees."""
+    angles = np.sort(np.angle(ratios), axis=1)
+    gaps = np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi)
+    middles = np.take_along_axis(angles + gaps / 2, gaps.argmax(axis=1)[:, None], axis=1)
+    return np.asarray(-np.exp(1j * middles) * np.abs(ratios).mean(axis=1, keepdims=True))

@@ -75,7 +75,7 @@ class Survey:
                 f"One steady source does not explain the readings ({residual:.1f} dB rms is left). Switch other "
                 "sources off, check the shifters' bits and the settling time, or allow more readings."
             )
-        elif estimate.seen.sum() < 3:
+        elif np.sum(estimate.seen & (np.abs(fit.responses) > 0.03 * np.abs(fit.responses).max())) < 3:
             objection = "Fewer than three elements show in the readings, and power alone cannot tell two apart."
         elif self.ambiguous:
             objection = "Quite different channel gains explain the readings equally well. Allow more readings."

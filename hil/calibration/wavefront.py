@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from hil.arrays import Direction
 from hil.arrays.types import Complexes, Integers, Reals
 
 _SPREADS_RAD = np.radians([1.5, 2.5, 4, 6, 9, 14, 20, 30])
@@ -54,9 +55,7 @@ class _Account:
 def read_wiring(measured: Complexes, expected: Complexes, positions_rad: Reals) -> Wiring:
     """Compare the phases of ``measured`` with ``expected``. ``positions_rad`` is positions times the wavenumber."""
     measured, expected = np.exp(1j * np.angle(measured)), np.exp(1j * np.angle(expected))
-    centred = positions_rad - positions_rad.mean(axis=0)
-    _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
-    tilts = _POINTING_RAD * centred @ axes[sizes > 1e-6 * sizes[0]].T
+    tilts = _POINTING_RAD * _spanned(positions_rad)[0]
     straight, mirror = (_search(each, expected, tilts) for each in (measured, measured.conj()))
     lead = mirror.evidence - _FAULT_COST - straight.evidence
     best = mirror if lead > 0 else straight
@@ -68,6 +67,33 @@ def read_wiring(measured: Complexes, expected: Complexes, positions_rad: Reals) 
     swapped = mirror.swapped if mirrored else straight.swapped
     blind = int(np.sum(gaps < max(5 * best.spread_rad, np.radians(15))))
     return Wiring(best.evidence, float(np.degrees(best.spread_rad)), mirrored, swapped, blind)
+
+
+def other_source(gains: Complexes, positions_rad: Reals, source: Direction) -> Direction | None:
+    """The direction of a plane wave that would explain channel gains measured against ``source``, if one does."""
+    turns = np.exp(1j * np.angle(gains))
+    coordinates, axes = _spanned(positions_rad)
+    if len(turns) < 6 or not len(axes) or abs(turns.mean()) > 0.5:
+        return None
+    steps = np.linspace(-1, 1, min(int(8 * np.abs(coordinates).max()) + 9, int(2e4 ** (1 / len(axes)))))
+    cosines = np.array(list(product(steps, repeat=len(axes))))
+    lengths = np.linalg.norm(cosines, axis=1)
+    cosines = cosines[(lengths <= 1) & ((len(axes) < 3) | (lengths > 0.9))]
+    coherence = np.abs(np.exp(-1j * (cosines - axes @ source.vector) @ coordinates.T) @ turns) / len(turns)
+    if coherence.max() < max(0.85, 1 - len(turns) / 200):
+        return None
+    best = cosines[coherence.argmax()]
+    # A line or a plane leaves part of the direction open, and that part is taken from the source.
+    outward = source.vector - axes.T @ axes @ source.vector
+    return Direction.from_vector(best @ axes + outward * np.sqrt((1 - best @ best) / max(outward @ outward, 1e-12)))
+
+
+def _spanned(positions: Reals) -> tuple[Reals, Reals]:
+    """The elements' coordinates along the axes that they span, and those axes as rows."""
+    centred = positions - positions.mean(axis=0)
+    _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
+    axes = axes[sizes > 1e-6 * sizes[0]]
+    return centred @ axes.T, axes
 
 
 def _search(measured: Complexes, expected: Complexes, tilts: Reals) -> _Account:

@@ -6,7 +6,7 @@ from hil.arrays import Direction
 from hil.arrays.types import Complexes, Integers
 from hil.calibration.findings import Fault, Findings
 from hil.calibration.record import CalibratedQuantizer, Calibration
-from hil.calibration.wavefront import Wiring, read_wiring
+from hil.calibration.wavefront import Wiring, other_source, read_wiring
 from hil.devices import Rig
 
 _STALE_DEG = 10.0
@@ -35,6 +35,12 @@ def judge_wiring(
             f"The channels' phases do not clearly follow a wave from {source}: they are uncalibrated or too few, or "
             "the source is elsewhere. Calibrate, move the source by 20 degrees or more, and check again with --source."
         )
+        positions_rad = rig.array.wavenumber_rad_m * rig.array.positions_m[sound]
+        if other := other_source(responses[sound] * model[sound].conj(), positions_rad, source):
+            reason = (
+                f"The wave seems to come from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}), and not from "
+                f"{source}. Give the true direction with --source."
+            )
         found.unknown |= dict.fromkeys(open_questions, reason)
     else:
         _report_sense(wiring, reverse is not None, source, found)
