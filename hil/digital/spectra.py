@@ -1,0 +1,48 @@
+"""Power spectra, and the power in a band."""
+
+import numpy as np
+
+from hil.arrays.types import Reals
+from hil.digital.receiver import Samples
+from hil.errors import InputError
+
+
+def power_spectrum(samples: Samples, bins: int) -> Reals:
+    """Welch's estimate along the last axis, lowest frequency first. It sums to the mean power."""
+    from scipy import fft
+
+    window = np.hanning(bins + 2)[1:-1].astype(samples.real.dtype)
+    frames = np.lib.stride_tricks.sliding_window_view(samples, bins, axis=-1)[..., :: max(1, bins // 2), :]
+    powers = np.mean(np.abs(fft.fft(frames * window)) ** 2, axis=-2, dtype=float)
+    return np.asarray(np.fft.fftshift(powers, axes=-1) / (bins * (window @ window)))
+
+
+def bin_offsets(bins: int) -> Reals:
+    """The frequency of each bin of ``power_spectrum``, in cycles a sample."""
+    return np.asarray(np.fft.fftshift(np.fft.fftfreq(bins)), dtype=float)
+
+
+def check_band(offset_hz: float, bandwidth_hz: float, sample_rate_hz: float | None) -> float:
+    """The sample rate, once the band is known to lie within what was sampled."""
+    if sample_rate_hz is None:
+        raise InputError("A band in hertz needs the sample rate, which the recording does not give. State it.")
+    if not (bandwidth_hz > 0 and abs(offset_hz) + bandwidth_hz / 2 <= sample_rate_hz / 2):
+        raise InputError(
+            f"A band of {bandwidth_hz:g} Hz at an offset of {offset_hz:g} Hz does not lie within the "
+            f"{sample_rate_hz / 2:g} Hz that are sampled on each side of the centre frequency."
+        )
+    return sample_rate_hz
+
+
+def band_power(signal: Samples, offset_hz: float, bandwidth_hz: float, sample_rate_hz: float | None) -> float:
+    """The mean power of one signal within a band."""
+    rate_hz, length = check_band(offset_hz, bandwidth_hz, sample_rate_hz), len(signal)
+    # The window spreads a tone over four bins, and a band must hold them all.
+    if bandwidth_hz < 4 * rate_hz / length:
+        raise InputError(
+            f"Blocks of {length} samples cannot resolve a band of {bandwidth_hz:g} Hz. Widen it to "
+            f"{4 * rate_hz / length:g} Hz, or take blocks of {int(np.ceil(4 * rate_hz / bandwidth_hz))} samples."
+        )
+    bins = min(length, max(256, 1 << int(np.ceil(np.log2(32 * rate_hz / bandwidth_hz)))))
+    inside = (bandwidth_hz / 2 - np.abs(bin_offsets(bins) * rate_hz - offset_hz)) * bins / rate_hz + 0.5
+    return float(power_spectrum(signal, bins) @ np.clip(inside, 0, 1))
