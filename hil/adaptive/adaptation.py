@@ -3,25 +3,33 @@
 import logging
 import math
 import secrets
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hil.adaptive.guard import DEFAULT_MAX_LOSS_DB, guard_main_beam
+from hil.adaptive.estimate import Estimate
+from hil.adaptive.guard import guard_main_beam
+from hil.adaptive.journal import Journal
 from hil.adaptive.loop import Loop
-from hil.adaptive.optimizers import DEFAULT_OPTIMIZER, OptimizerFactory, Problem, find_optimizer
+from hil.adaptive.model.tracker import Tracker
+from hil.adaptive.optimizers import find_optimizer
+from hil.adaptive.problem import Optimizer, OptimizerFactory, Problem
 from hil.adaptive.readings import Measurer, Reading
-from hil.adaptive.run_log import RunLogWriter
+from hil.adaptive.request import Request
+from hil.adaptive.resuming import continued_request
+from hil.adaptive.run_log import RunLogWriter, new_header, read_run_log
+from hil.adaptive.tracking import Stretch, TrackingLoop
 from hil.arrays.types import Complexes, Integers
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.files import PathLike
 from hil.quantization import Codes, Window
 
-DEFAULT_READINGS = 500
 _log = logging.getLogger(__name__)
 
 
@@ -38,10 +46,17 @@ class Adaptation:
     readings: int
     discarded_readings: int
     """Attempts lost to link faults. They count against the budget."""
+    resumed_readings: int
+    """Those of ``readings`` that came from the log of an earlier run."""
     worst_loss_db: float
     """The most main-beam gain that any setting in the window could have lost."""
+    target_dbm: float | None
     reached: bool
     """False when the target was missed, or the result could not be confirmed."""
+    estimate: Estimate | None
+    """The interferers' directions and strengths, from the "model" optimizer."""
+    tracking: tuple[Stretch, ...]
+    """A tracking run's estimated SINR against time, in at most 200 stretches."""
     seed: int
     log: Path | None
 
@@ -62,7 +77,7 @@ class Adaptation:
 def adapt(
     rig: Rig,
     *,
-    optimizer: str | OptimizerFactory = DEFAULT_OPTIMIZER,
+    optimizer: str | OptimizerFactory | None = None,
     phase_lsbs: int | None = None,
     attenuator_lsbs: int | None = None,
     max_phase_deg: float | None = None,
@@ -70,82 +85,102 @@ def adapt(
     antisymmetric: bool = False,
     elements: Sequence[int] | None = None,
     replace_low_bits: bool = False,
-    readings: int = DEFAULT_READINGS,
+    readings: int | None = None,
     target_dbm: float | None = None,
-    averages: int = 1,
-    settle_s: float = 0.0,
-    max_loss_db: float = DEFAULT_MAX_LOSS_DB,
+    averages: int | None = None,
+    settle_s: float | None = None,
+    max_loss_db: float | None = None,
+    track: bool = False,
+    probe_sinr_db: float | None = None,
     seed: int | np.random.Generator | None = None,
     log: PathLike | None = None,
+    resume: PathLike | None = None,
     on_reading: Callable[[Reading], None] | None = None,
 ) -> Adaptation:
-    """Null interference by minimizing the array's output power, and leave the result latched.
+    """Null interference from readings of the array's output power, and leave the result latched.
 
-    The arguments from ``phase_lsbs`` to ``replace_low_bits`` are those of ``Window``. ``readings`` is a hard
-    cap on meter readings; each measurement takes ``averages`` of them, ``settle_s`` after its setting is
-    latched. The run ends early at ``target_dbm``. A window whose worst-case main-beam loss is above
-    ``max_loss_db`` is refused. Devices that are not open are opened, once all of this has been checked.
+    ``optimizer`` is "model" unless given. The arguments from ``phase_lsbs`` to ``replace_low_bits`` are those of
+    ``Window``. ``readings`` is a hard cap on meter readings: by default 100 measurements for "model" and 500 for
+    others. Each measurement takes ``averages`` readings (1), ``settle_s`` (0) after its setting is latched. The
+    run ends early at ``target_dbm``. A window whose worst-case main-beam loss is above ``max_loss_db`` (10) is
+    refused. Devices that are not open are opened, once all of this has been checked.
+
+    ``track`` goes on holding the nulls until the readings are spent, or without ``readings`` until interrupted,
+    with probes planned to keep the SINR above ``probe_sinr_db`` (15).
+
+    ``resume`` goes on from the run in that log, with its options, and adds to it unless ``log`` names another.
+    ``readings`` is then the cap on the whole run.
     """
     controller, meter = rig.controller, rig.meter
-    factory = find_optimizer(optimizer) if isinstance(optimizer, str) else optimizer
-    _check(readings, averages, settle_s, target_dbm)
-    run_seed = seed_number(seed)
     chosen = None if elements is None else np.asarray(list(elements)).tolist()
     window = Window(
-        phase_lsbs,
-        attenuator_lsbs,
-        max_phase_deg,
-        max_attenuation_db,
-        antisymmetric,
-        chosen,
-        replace_low_bits,
+        phase_lsbs, attenuator_lsbs, max_phase_deg, max_attenuation_db, antisymmetric, chosen, replace_low_bits
     )
-    space = window.space(rig.array, rig.quantizer, rig.quiescent_codes())
-    worst_loss_db = guard_main_beam(rig, space, max_loss_db)
+    name = "custom" if callable(optimizer) else optimizer
+    if isinstance(optimizer, str):
+        find_optimizer(optimizer)
+    request = Request(window, name, readings, averages, settle_s, target_dbm, max_loss_db, track, probe_sinr_db)
+    earlier = None
+    if resume is None:
+        request, header = request.completed(), new_header(rig, seed_number(seed))
+    else:
+        earlier = read_run_log(resume)
+        request = continued_request(resume, earlier, rig, request, None if seed is None else seed_number(seed))
+        header, log = dict(earlier.header), log or resume
+    factory = optimizer if callable(optimizer) else find_optimizer(str(request.optimizer))
+    if request.track:
+        factory = partial(Tracker, probe_sinr_db=request.probe_sinr_db or 0.0)
+    space = request.window.space(rig.array, rig.quantizer, rig.quiescent_codes())
+    worst_loss_db = guard_main_beam(rig, space, request.max_loss_db or 0.0)
     _log.info("Adapting %s. Worst-case main-beam loss: %.2f dB.", space, worst_loss_db)
     if (weak := rig.quantizer.out_of_range(rig.array.quiescent_weights(rig.look))).size:
         _log.warning("The attenuators cannot go low enough for the taper on %d elements.", weak.size)
 
-    with rig.open("controller", "meter"), ExitStack() as stack:
-        listeners = [on_reading] if on_reading else []
+    before, spent = (earlier.readings, earlier.spent) if earlier else ((), 0)
+    journal = Journal(before)
+    with ExitStack() as stack:
         if log is not None:
-            options = {
-                "optimizer": optimizer if isinstance(optimizer, str) else "custom",
-                **asdict(window),
-                "elements": None if chosen is None else [element + 1 for element in chosen],
-                "readings": readings,
-                "averages": averages,
-                "settle_s": settle_s,
-                "target_dbm": target_dbm,
-                "worst_loss_db": worst_loss_db,
+            header["options"] = request.as_options() | {
+                "worst_loss_db": "inf" if math.isinf(worst_loss_db) else worst_loss_db
             }
-            # JSON has no infinity.
-            writer = RunLogWriter(log, rig, run_seed, {k: "inf" if v == math.inf else v for k, v in options.items()})
+            same_file = resume is not None and Path(log).resolve() == Path(resume).resolve()
+            writer = RunLogWriter(Path(log).resolve() if same_file else log, header, before, same_file=same_file)
             stack.callback(writer.close)
-            listeners.insert(0, writer.add)
-
-        def announce(reading: Reading) -> None:
-            for listener in listeners:
-                listener(reading)
-
-        measurer = Measurer(controller, meter, readings, averages=averages, settle_s=settle_s, on_reading=announce)
-        rng = np.random.default_rng(run_seed)
-        outcome = Loop(measurer, space, target_dbm).run(
-            lambda quiescent_dbm, count: factory(
-                Problem(rig.array, rig.look, rig.quantizer, space, quiescent_dbm, count, rng)
-            )
+            journal.listeners.append(writer.add)
+        journal.listeners += [on_reading] if on_reading else []
+        stack.enter_context(rig.open("controller", "meter"))
+        measurer = Measurer(
+            controller,
+            meter,
+            (request.readings or sys.maxsize) - spent,
+            averages=request.averages or 1,
+            settle_s=request.settle_s or 0.0,
+            on_reading=journal.add,
         )
+        # A run that goes on must not draw the probes that it began with.
+        rng = np.random.default_rng([header["seed"], spent] if spent else header["seed"])
+
+        def make_optimizer(quiescent_dbm: float, count: int) -> Optimizer:
+            journal.optimizer = factory(Problem(rig.array, rig.look, rig.quantizer, space, quiescent_dbm, count, rng))
+            return journal.optimizer
+
+        journal.loop = (TrackingLoop if request.track else Loop)(measurer, space, request.target_dbm, before)
+        outcome = journal.loop.run(make_optimizer)
     return Adaptation(
         codes=outcome.codes,
         quiescent=space.quiescent,
         weights=rig.quantizer.weights(outcome.codes),
         power_before_dbm=outcome.before_dbm,
         power_after_dbm=outcome.after_dbm,
-        readings=measurer.readings,
-        discarded_readings=measurer.discarded,
+        readings=len(before) + measurer.readings,
+        discarded_readings=spent - len(before) + measurer.discarded,
+        resumed_readings=len(before),
         worst_loss_db=worst_loss_db,
-        reached=outcome.confirmed and (target_dbm is None or outcome.after_dbm <= target_dbm),
-        seed=run_seed,
+        target_dbm=request.target_dbm,
+        reached=outcome.confirmed and (request.target_dbm is None or outcome.after_dbm <= request.target_dbm),
+        estimate=journal.estimate(),
+        tracking=tuple(journal.timeline.stretches),
+        seed=header["seed"],
         log=None if log is None else Path(log),
     )
 
@@ -159,17 +194,3 @@ def seed_number(seed: int | np.random.Generator | None) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"A seed is a whole number from 0 up, not {seed!r}.")
     return int(seed)
-
-
-def _check(readings: int, averages: int, settle_s: float, target_dbm: float | None) -> None:
-    if not isinstance(averages, int | np.integer) or averages < 1:
-        raise InputError(f"averages must be a whole number from 1 up, but is {averages!r}.")
-    if not isinstance(readings, int | np.integer) or readings < 2 * averages:
-        raise InputError(
-            f"readings must be a whole number from {2 * averages} up, to measure the first and last settings, "
-            f"but is {readings!r}."
-        )
-    if not 0 <= settle_s < math.inf:
-        raise InputError(f"settle_s must be zero or more, but is {settle_s:g}.")
-    if target_dbm is not None and not math.isfinite(target_dbm):
-        raise InputError(f"target_dbm must be a finite number, but is {target_dbm}.")

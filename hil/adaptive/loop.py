@@ -2,17 +2,18 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hil.adaptive.optimizers import Optimizer
-from hil.adaptive.readings import BudgetSpentError, Measurer
+from hil.adaptive.problem import Modelling, Optimizer
+from hil.adaptive.readings import BudgetSpentError, Measurer, Reading
 from hil.errors import DeviceError, HilError, Interrupted
 from hil.quantization import Codes, SearchSpace
 
 _log = logging.getLogger(__name__)
 _ASSUMED_NOISE_DB = 0.1
+_SAME_SCENE_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,13 @@ class Outcome:
 class Loop:
     """One run. The first measurement is of the quiescent setting and the last of the one that stays."""
 
-    def __init__(self, measurer: Measurer, space: SearchSpace, target_dbm: float | None = None) -> None:
-        self._measurer, self._space = measurer, space
+    def __init__(
+        self, measurer: Measurer, space: SearchSpace, target_dbm: float | None = None, earlier: Sequence[Reading] = ()
+    ) -> None:
+        """``earlier`` are the readings of a run that this one goes on from."""
+        self._measurer, self._space, self._earlier = measurer, space, earlier
+        self.tolerance_db = 0.0
+        """How far the final reading may lie above the quiescent one, and its setting still stay."""
         self._target_dbm = -math.inf if target_dbm is None else target_dbm
         self._quiescent_dbm = math.inf
         self._lowest = (space.quiescent, math.inf)
@@ -55,18 +61,46 @@ class Loop:
             before_dbm = self._measure(self._space.quiescent, "quiescent")
             if before_dbm <= self._target_dbm:
                 return Outcome(self._space.quiescent, before_dbm, self._measure(self._space.quiescent, "final"), True)
-            optimizer = make_optimizer(before_dbm, self._spare())
+            earlier = self._still_true(before_dbm)
+            optimizer = make_optimizer(before_dbm, self._spare() + len(earlier))
+            for reading in earlier:
+                self._remember(reading.codes, reading.power_dbm)
+                if (words := self._space.encode(reading.codes)) is not None:
+                    optimizer.tell(words, reading.power_dbm)
+            self._remember(self._space.quiescent, before_dbm)
             while True:
-                codes, after_dbm = self._confirm(self._search(optimizer))
+                candidate = self._search(optimizer)
+                codes, after_dbm = self._confirm(candidate, isinstance(optimizer, Modelling) and optimizer.sure())
                 if after_dbm <= self._target_dbm or self._spare() < 1:
                     return Outcome(codes, before_dbm, after_dbm, True)
         except BudgetSpentError:
             if before_dbm is None:
                 raise DeviceError("Failed readings used up the budget before the first measurement.") from None
-            _log.warning("Failed readings used up the budget before the result could be confirmed.")
-            codes, after_dbm = self._best_known()
-            self._measurer.controller.apply(codes)
-            return Outcome(codes, before_dbm, after_dbm, False)
+            return self._unconfirmed(before_dbm)
+
+    def _unconfirmed(self, before_dbm: float) -> Outcome:
+        _log.warning("Failed readings used up the budget before the result could be confirmed.")
+        codes, after_dbm = self._best_known()
+        self._measurer.controller.apply(codes)
+        return Outcome(codes, before_dbm, after_dbm, False)
+
+    def _still_true(self, quiescent_dbm: float) -> Sequence[Reading]:
+        """The earlier readings since the scene last changed, as far as the quiescent setting shows."""
+        # Each part of a run begins with a quiescent reading, so the parts stand or fall whole.
+        first = len(self._earlier)
+        for index, reading in reversed(list(enumerate(self._earlier))):
+            if reading.stage == "quiescent":
+                if abs(reading.power_dbm - quiescent_dbm) > _SAME_SCENE_DB:
+                    _log.warning(
+                        "The quiescent setting read %.1f dBm then and reads %.1f dBm now, so the scene has changed. "
+                        "%d earlier readings are not used.",
+                        reading.power_dbm,
+                        quiescent_dbm,
+                        first,
+                    )
+                    break
+                first = index
+        return self._earlier[first:]
 
     def _search(self, optimizer: Optimizer) -> Codes:
         while self._spare() > 0:
@@ -78,28 +112,36 @@ class Loop:
                 return codes
         return self._space.decode(optimizer.best())
 
-    def _confirm(self, candidate: Codes) -> tuple[Codes, float]:
-        """Search readings were picked for being low, and the scene may have moved, so both are read afresh."""
+    def _confirm(self, candidate: Codes, sure: bool) -> tuple[Codes, float]:
+        """Search readings were picked for being low, and the scene may have moved, so both are read afresh.
+
+        Interference 20 dB under the wanted signal is 0.04 dB of the output, which two readings cannot show. So
+        the choice of an optimizer that is ``sure`` of it stays unless it reads measurably higher.
+        """
         quiescent = self._space.quiescent
+        self.tolerance_db = 1.5 * self._margin_db() if sure and self._thorough() else 0.0
         if self._thorough():
             candidate_dbm = self._measure(candidate, "confirm")
-            if candidate_dbm >= self._measure(quiescent, "confirm") - self._margin_db():
+            if candidate_dbm >= self._measure(quiescent, "confirm") + (self.tolerance_db or -self._margin_db()):
                 candidate = quiescent
         else:
             candidate = self._best_known()[0]
         after_dbm = self._measure(candidate, "final")
-        if after_dbm > self._quiescent_dbm:
+        if after_dbm > self._quiescent_dbm + self.tolerance_db:
             candidate, after_dbm = quiescent, self._quiescent_dbm
             self._measurer.controller.apply(quiescent)
         return candidate, after_dbm
 
     def _measure(self, codes: Codes, stage: str) -> float:
         power_dbm = self._measurer.measure(codes, stage)
+        self._remember(codes, power_dbm)
+        return power_dbm
+
+    def _remember(self, codes: Codes, power_dbm: float) -> None:
         if codes == self._space.quiescent:
             self._quiescent_dbm = power_dbm
         if power_dbm < self._lowest[1] or codes == self._lowest[0]:
             self._lowest = (codes, power_dbm)
-        return power_dbm
 
     def _thorough(self) -> bool:
         return self._measurer.budget >= 8 * self._measurer.averages

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from hil.adaptive.estimate import Estimate
 from hil.devices import Controller, PowerMeter
 from hil.errors import BadReplyError, DeviceError
 from hil.quantization import Codes
@@ -25,9 +26,17 @@ class Reading:
     codes: Codes
     power_dbm: float
     stage: str
-    """Why it was taken. The loop's stages are quiescent, search, confirm and final."""
+    """Why it was taken. The loop's stages are quiescent, search, confirm and final, and in tracking hold and probe."""
     time_s: float
     """Since the first reading began."""
+    discarded: int = 0
+    """Attempts lost so far."""
+    estimate: Estimate | None = None
+    """What the optimizer believed by then. Only some readings carry one."""
+    sinr_db: float | None = None
+    """As the tracker estimates it."""
+    tolerance_db: float = 0.0
+    """How far a final reading may lie above the quiescent one, and its setting still stay."""
 
 
 class BudgetSpentError(Exception):
@@ -109,7 +118,7 @@ class Measurer:
         self._recent[codes] = power_dbm
         if len(self._recent) > _REMEMBERED:
             self._recent.popitem(last=False)
-        reading = Reading(codes, power_dbm, stage, time.monotonic() - self._started)
+        reading = Reading(codes, power_dbm, stage, time.monotonic() - self._started, self.discarded)
         self._first = self._first or reading
         if self._on_reading:
             self._on_reading(reading)

@@ -1,25 +1,34 @@
 """``hil adapt``."""
 
+import logging
 import math
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from datetime import datetime
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hil.adaptive import Adaptation, Reading, adapt
-from hil.adaptive.adaptation import DEFAULT_READINGS
-from hil.adaptive.guard import DEFAULT_MAX_LOSS_DB
-from hil.adaptive.optimizers import DEFAULT_OPTIMIZER, OPTIMIZERS
-from hil.cli.options import Elements, Readings, RigPath, Seed, command_rig, parse_elements
+from hil.adaptive import Adaptation, Estimate, Reading, adapt
+from hil.adaptive.optimizers import OPTIMIZERS
+from hil.adaptive.request import usual_readings
+from hil.adaptive.tracking import Stretch
+from hil.cli.options import Elements, RigPath, Seed, command_rig, parse_elements
 from hil.cli.output import Result, progress, table
+
+_log = logging.getLogger(__name__)
+_STATUS_EVERY_S = 2.0
 
 
 def command(
     rig_file: RigPath,
-    optimizer: Annotated[str, typer.Option(metavar="|".join(OPTIMIZERS), help="The search.")] = DEFAULT_OPTIMIZER,
+    optimizer: Annotated[
+        str | None, typer.Option(metavar="|".join(OPTIMIZERS), help="The search.  [default: model]")
+    ] = None,
     phase_lsbs: Annotated[
         int | None,
         typer.Option(metavar="N", help="Phase LSBs that adapt. With no limit of any kind: those spanning 22.5 deg."),
@@ -36,24 +45,47 @@ def command(
         bool, typer.Option("--replace-low-bits", help="Overwrite the low bits, and do not centre the window.")
     ] = False,
     elements: Elements = None,
-    readings: Readings = DEFAULT_READINGS,
+    readings: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="A hard cap on meter readings, first and last included.  "
+            "[default: 100 for model, 500 for others, none for --track]",
+        ),
+    ] = None,
+    track: Annotated[
+        bool, typer.Option("--track", help="Go on holding the nulls, until --readings or Ctrl-C.")
+    ] = False,
+    probe_sinr_db: Annotated[
+        float | None, typer.Option(metavar="X", help="Plan tracking probes to keep this SINR.  [default: 15]")
+    ] = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="LOG", help="Go on from this run, with its options, and add to its log.")
+    ] = None,
     target_dbm: Annotated[
         float | None, typer.Option(metavar="X", help="Stop at this power; exit with 4 if it is not reached.")
     ] = None,
-    averages: Annotated[int, typer.Option(metavar="N", help="Readings averaged for each setting.")] = 1,
-    settle_s: Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")] = 0.0,
+    averages: Annotated[
+        int | None, typer.Option(metavar="N", help="Readings averaged for each setting.  [default: 1]")
+    ] = None,
+    settle_s: Annotated[
+        float | None, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")
+    ] = None,
     max_loss_db: Annotated[
-        float,
-        typer.Option(metavar="X", help="Refuse a window that could cost the main beam more. inf allows any."),
-    ] = DEFAULT_MAX_LOSS_DB,
+        float | None,
+        typer.Option(
+            metavar="X", help="Refuse a window that could cost the main beam more. inf allows any.  [default: 10]"
+        ),
+    ] = None,
     seed: Seed = None,
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The run log.  [default: adapt-DATE-TIME.jsonl]")
     ] = None,
 ) -> Result:
-    """Null interference by minimizing the array's output power, and leave the result latched."""
+    """Null interference from readings of the array's output power, and leave the result latched."""
     rig = command_rig(rig_file)
-    with reading_progress(readings) as on_reading:
+    total = None if track or resume else readings or usual_readings(optimizer, averages or 1)
+    with reading_progress(total) as on_reading:
         result = adapt(
             rig,
             optimizer=optimizer,
@@ -70,40 +102,81 @@ def command(
             settle_s=settle_s,
             max_loss_db=max_loss_db,
             seed=seed,
-            log=log or Path(f"adapt-{datetime.now():%Y%m%d-%H%M%S}.jsonl"),
+            track=track,
+            probe_sinr_db=probe_sinr_db,
+            log=log or resume or Path(f"adapt-{datetime.now():%Y%m%d-%H%M%S}.jsonl"),
+            resume=resume,
             on_reading=on_reading,
         )
     shortfall = None
-    if target_dbm is not None and result.power_after_dbm > target_dbm:
-        shortfall = f"The target of {target_dbm:g} dBm was not reached. Allow more readings or a wider window."
+    if result.target_dbm is not None and result.power_after_dbm > result.target_dbm:
+        shortfall = f"The target of {result.target_dbm:g} dBm was not reached. Allow more readings or a wider window."
     elif not result.reached:
         shortfall = "Link faults used up the readings, so the latched setting is not confirmed."
     return Result(adaptation_data(result), _text(result), shortfall)
 
 
 @contextmanager
-def reading_progress(total: int) -> Iterator[Callable[[Reading], None]]:
-    """Shows progress from the first reading on, so that a refused request shows none."""
+def reading_progress(total: int | None) -> Iterator[Callable[[Reading], None]]:
+    """Shows progress from the first reading on, so that a refused request shows none.
+
+    Without a ``total`` it prints a line every few seconds.
+    """
     with ExitStack() as stack:
-        step, lowest_dbm = None, math.inf
+        step, lowest_dbm, count, due_s = None, math.inf, 0, 0.0
 
         def show(reading: Reading) -> None:
-            nonlocal step, lowest_dbm
-            step = step or stack.enter_context(progress("Reading", total))
-            lowest_dbm = min(lowest_dbm, reading.power_dbm)
-            step(f"lowest {lowest_dbm:.2f} dBm")
+            nonlocal step, lowest_dbm, count, due_s
+            lowest_dbm, count = min(lowest_dbm, reading.power_dbm), count + 1
+            if total is not None:
+                step = step or stack.enter_context(progress("Reading", total))
+                step(f"lowest {lowest_dbm:.2f} dBm")
+            elif reading.time_s >= due_s and reading.stage != "probe":
+                due_s = reading.time_s + _STATUS_EVERY_S
+                sinr = "" if reading.sinr_db is None else f"  estimated SINR {reading.sinr_db:5.1f} dB"
+                _log.info(
+                    "%8.1f s  reading %-7d %-9s %.2f dBm%s",
+                    reading.time_s,
+                    count,
+                    reading.stage,
+                    reading.power_dbm,
+                    sinr,
+                )
 
         yield show
 
 
 def adaptation_data(result: Adaptation) -> dict[str, Any]:
-    keys = "readings discarded_readings power_before_dbm power_after_dbm improved worst_loss_db seed log"
-    return {**result.codes.as_json(), **{key: getattr(result, key) for key in keys.split()}}
+    keys = (
+        "readings discarded_readings resumed_readings power_before_dbm power_after_dbm improved worst_loss_db seed log"
+    )
+    return {
+        **result.codes.as_json(),
+        **{key: getattr(result, key) for key in keys.split()},
+        "estimate": result.estimate and result.estimate.as_json(),
+        "tracking": [asdict(stretch) for stretch in result.tracking],
+    }
+
+
+def estimate_text(estimate: Estimate) -> str:
+    found = table(estimate.rows()) if estimate.interferers else "No interferer was found."
+    return "\n".join([found, *(textwrap.fill(note, 100) for note in estimate.notes)])
+
+
+def _tracking_text(stretches: Sequence[Stretch]) -> str:
+    size = -(-len(stretches) // 12)
+    rows: list[tuple[str, ...]] = [("From reading", "time, s", "power, dBm", "estimated SINR, dB", "lowest")]
+    for first in range(0, len(stretches), size):
+        each = reduce(Stretch.joined, stretches[first : first + size])
+        figures = (f"{value:.1f}" for value in (each.time_s, each.power_dbm, each.sinr_db, each.lowest_sinr_db))
+        rows.append((str(each.reading), *figures))
+    return table(rows)
 
 
 def _text(result: Adaptation) -> str:
     change_db = result.power_after_dbm - result.power_before_dbm
     lost = f", and {result.discarded_readings} discarded" if result.discarded_readings else ""
+    lost += f" ({result.resumed_readings} before resuming)" if result.resumed_readings else ""
     rows = [
         ("Power before", f"{result.power_before_dbm:.2f} dBm"),
         ("Power after", f"{result.power_after_dbm:.2f} dBm ({change_db:+.2f} dB)"),
@@ -115,4 +188,6 @@ def _text(result: Adaptation) -> str:
     state = "The adapted setting is latched."
     if not result.improved:
         state = "Nothing was measurably better than the quiescent setting, which is latched."
-    return f"{table(rows, '<<')}\n{state}"
+    parts = [_tracking_text(result.tracking)] if result.tracking else []
+    parts += [estimate_text(result.estimate)] if result.estimate else []
+    return "\n\n".join([*parts, f"{table(rows, '<<')}\n{state}"])

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from hil.adaptive import adapt, read_run_log
-from hil.adaptive.adaptation import DEFAULT_READINGS
-from hil.cli.adapt import adaptation_data, reading_progress
+from hil.adaptive.request import usual_readings
+from hil.cli.adapt import adaptation_data, estimate_text, reading_progress
 from hil.cli.output import Result, table
 from hil.errors import InputError, suggest
 from hil.reports.run_report import write_run_report
@@ -24,12 +24,14 @@ def command(
         str, typer.Argument(metavar="[nulling|sdr]", help="The power-only loop, or the digital beamformer.")
     ] = "nulling",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Picks the bench's errors and the search.")] = 1,
-    readings: Annotated[int | None, typer.Option(metavar="N", help="A hard cap on meter readings.")] = None,
+    readings: Annotated[
+        int | None, typer.Option(metavar="N", help="A hard cap on meter readings.  [default: 100]")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the rig, log and report go.")] = Path("hil-demo"),
 ) -> Result:
     """Null two interferers on the simulated reference bench, through the drivers that a lab uses."""
     if kind == "nulling":
-        return _nulling(seed, DEFAULT_READINGS if readings is None else readings, out)
+        return _nulling(seed, usual_readings() if readings is None else readings, out)
     if kind != "sdr":
         raise InputError(f'There is no demo "{kind}". {suggest(kind, ("nulling", "sdr"))}')
     if readings is not None:
@@ -52,7 +54,9 @@ def _nulling(seed: int, readings: int, out: Path) -> Result:
         ("Output power, dBm (measured)", f"{result.power_before_dbm:.1f}", f"{result.power_after_dbm:.1f}"),
         ("SINR, dB (simulator's truth)", f"{before_db:.1f}", f"{after_db:.1f}"),
     ]
+    found = f"Learned from power readings alone:\n{estimate_text(result.estimate)}\n\n" if result.estimate else ""
     return Result(
         {"sinr_before_db": before_db, "sinr_after_db": after_db, "report": report, **adaptation_data(result)},
-        f"{table(rows)}\nSINR rose {after_db - before_db:.1f} dB in {result.readings} readings.\nReport: {report}",
+        f"{found}{table(rows)}\nSINR rose {after_db - before_db:.1f} dB in {result.readings} readings.\n"
+        f"Report: {report}",
     )

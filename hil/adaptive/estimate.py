@@ -1,0 +1,70 @@
+"""What the ``model`` optimizer has learned of the scene, for people to read."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, Self
+
+from hil.arrays import Direction
+
+Agreement = Literal["good", "loose", "poor"]
+CAUTIONS: dict[Agreement, str] = {
+    "loose": "The readings do not fit plane waves on the array as the rig file describes it, so each source's "
+    "response is learned element by element, and directions are rough. Suspect multipath, an uncalibrated array "
+    "or a wrong description.",
+    "poor": "The model does not explain the readings, so directions and strengths are not to be trusted. Suspect "
+    "too few readings, a changing scene, multipath or a wrong description of the array.",
+}
+
+
+@dataclass(frozen=True)
+class Interferer:
+    direction: Direction
+    power_dbm: float
+    """What the meter would read from it through one element of unit gain."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    interferers: tuple[Interferer, ...]
+    """Strongest first."""
+    wanted_dbm: float
+    """On the interferers' scale. Power readings cannot tell noise and the meter's floor from it, so it has both."""
+    fit: Agreement
+    ambiguity: str | None
+    """What the array's shape leaves unknown about the directions."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the directions must know."""
+        notes = (CAUTIONS.get(self.fit), self.ambiguity if self.interferers else None)
+        return [note for note in notes if note]
+
+    def rows(self) -> list[tuple[str, ...]]:
+        """A table with its titles."""
+        rows: list[tuple[str, ...]] = [("Interferer", "theta, deg", "phi, deg", "dBm at one element", "dB over wanted")]
+        return rows + [
+            (
+                str(number),
+                f"{each.direction.theta_deg:.1f}",
+                f"{each.direction.phi_deg:.1f}",
+                f"{each.power_dbm:.1f}",
+                f"{each.power_dbm - self.wanted_dbm:.1f}",
+            )
+            for number, each in enumerate(self.interferers, 1)
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        interferers = [
+            {"direction_deg": [each.direction.theta_deg, each.direction.phi_deg], "power_dbm": each.power_dbm}
+            for each in self.interferers
+        ]
+        return {**asdict(self), "interferers": interferers}
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        interferers = tuple(
+            Interferer(Direction(*each["direction_deg"]), float(each["power_dbm"])) for each in record["interferers"]
+        )
+        if record["fit"] not in ("good", "loose", "poor"):
+            raise ValueError(f"fit is {record['fit']!r}")
+        return cls(interferers, float(record["wanted_dbm"]), record["fit"], record.get("ambiguity"))

@@ -1,0 +1,1 @@
+"""The ``model`` optimizer: learn the interference from power readings, and pick codes under what was learned."""

@@ -1,0 +1,108 @@
+"""The directions in which sources are looked for."""
+
+import math
+
+import numpy as np
+
+from hil.arrays import Array, Cut, Direction
+from hil.arrays.directions import angles_deg
+from hil.arrays.geometry import principal_axes
+from hil.arrays.types import Complexes, Reals
+
+_SPACING = (1.0, 0.45, 0.6, 0.7)
+"""Between grid points, for arrays of 0 to 3 dimensions. A sidelobe is about 1.8 wide."""
+_MOST_VALUES = 1 << 22
+_MOST_POINTS = 4000
+
+
+class Sky:
+    """A grid of the directions that the array can tell apart. Point 0 is the look direction.
+
+    A *place* is a direction's projection on the array's axes, in radians of rms phase across the aperture, so
+    that one unit is the same share of a beamwidth on any array.
+    """
+
+    def __init__(self, array: Array, look: Direction) -> None:
+        self._array, self._look = array, look
+        self._axes = principal_axes(array.positions_m)
+        along = array.wavenumber_rad_m * (array.positions_m - array.positions_m.mean(axis=0)) @ self._axes.T
+        # An aperture far thinner than a wavelength resolves nothing, and must not be given finer steps for it.
+        self._reach = np.maximum(along.std(axis=0), 1.0)
+        self.slopes: Reals = along / self._reach
+        """Each element's phase for one unit of place, shape (elements, dimensions)."""
+        self.places: Reals = np.vstack([self._place(look.vector), self._grid()])
+        self._at_look = array.response(look.theta_deg, look.phi_deg)
+        self.responses: Complexes = self.respond(self.places)[0]
+        """Of rms 1, shape (points, elements)."""
+        self.log_cells = math.log(max(2.0, len(self.places) / 2.5 ** len(self._axes)))
+        """What a source's direction costs to state, in nats."""
+
+    @property
+    def dimensions(self) -> int:
+        return len(self._axes)
+
+    def respond(self, places: Reals) -> tuple[Complexes, Reals]:
+        """Responses of rms 1, and the gain that was taken out of each."""
+        theta, phi = (angles.round(9) for angles in angles_deg(self._vectors(places)))
+        responses = self._at_look * np.exp(1j * (places - self._place(self._look.vector)) @ self.slopes.T)
+        # Where the element patterns have no data, or a null, those at the look direction stand in.
+        known = np.flatnonzero(self._array.covers(theta, phi))
+        if known.size:
+            given = self._array.response(theta[known], phi[known])
+            heard = _rms(given) > 1e-3 * _rms(self._at_look)
+            responses[known[heard]] = given[heard]
+        gains = _rms(responses)
+        return responses / gains[:, None], gains
+
+    def direction(self, place: Reals) -> Direction:
+        theta, phi = angles_deg(self._vectors(place[None])[0])
+        return Direction(round(float(theta), 2), round(float(phi), 2) % 360)
+
+    def ambiguity(self) -> str | None:
+        """What the array's shape leaves unknown about a direction."""
+        notes = []
+        if self.dimensions == 1:
+            notes.append(
+                "A line array measures only the angle from its axis: a source may lie anywhere on the cone about "
+                "the axis through its direction, the mirror direction behind the array included."
+            )
+        elif self.dimensions == 2:
+            notes.append("A flat array cannot tell its two sides apart: directions are given on the look side.")
+        alike = np.abs(self.responses @ self.responses[-1].conj()) > 0.95 * self._array.elements
+        apart = np.linalg.norm(self.places - self.places[-1], axis=1)
+        if self.dimensions and (alike & (apart > 2) & (apart < 0.95 * apart.max())).any():
+            notes.append("The spacing has grating lobes, so other directions fit as well.")
+        return " ".join(notes) or None
+
+    def _place(self, vectors: Reals) -> Reals:
+        return np.asarray(vectors @ self._axes.T * self._reach)
+
+    def _grid(self) -> Reals:
+        if not self.dimensions:
+            return np.empty((0, 0))
+        most = min(_MOST_POINTS, max(500, _MOST_VALUES // self._array.elements))
+        spacing = _SPACING[self.dimensions]
+        if self.dimensions == 3:
+            count = int(min(most, 4 * np.pi * np.prod(self._reach[:2]) / spacing**2))
+            height, turn = 1 - (2 * np.arange(count) + 1) / count, np.arange(count) * np.pi * (3 - math.sqrt(5))
+            radius = np.sqrt(1 - height**2)
+            return np.asarray(np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height]) * self._reach)
+        spacing = max(spacing, float(np.prod(2 * self._reach) / most) ** (1 / self.dimensions))
+        lines = [np.linspace(-1, 1, 2 * math.ceil(reach / spacing) + 1) for reach in self._reach]
+        cosines = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, self.dimensions)
+        return np.asarray(cosines[(cosines**2).sum(axis=1) <= 1 + spacing / self._reach.min()] * self._reach)
+
+    def _vectors(self, places: Reals) -> Reals:
+        """Of the directions that share a place, the one on the look direction's side."""
+        within = places / self._reach @ self._axes
+        if self.dimensions == 3:
+            return np.asarray(within)
+        across = self._look.vector - self._look.vector @ self._axes.T @ self._axes
+        if np.linalg.norm(across) < 1e-6:
+            across = np.cross(*self._axes) if self.dimensions == 2 else Cut.through(self._array, self._look).zero
+        rest = np.sqrt(np.maximum(1 - (within**2).sum(axis=1), 0))
+        return np.asarray(within + rest[:, None] * across / np.linalg.norm(across))
+
+
+def _rms(responses: Complexes) -> Reals:
+    return np.asarray(np.sqrt((np.abs(responses) ** 2).mean(axis=-1)))

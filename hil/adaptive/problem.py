@@ -1,0 +1,53 @@
+"""What the loop gives an optimizer, and what it asks of one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from hil.adaptive.estimate import Estimate
+from hil.arrays import Array, Direction
+from hil.arrays.types import Integers
+from hil.quantization import Quantizer, SearchSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that an optimizer may know: the rig as its user described it, and nothing of the scene."""
+
+    array: Array
+    look: Direction
+    quantizer: Quantizer
+    space: SearchSpace
+    quiescent_dbm: float
+    measurements: int
+    """About how many times it will be asked."""
+    rng: np.random.Generator
+
+
+class Optimizer(Protocol):
+    """Minimizes measured power over the words of a ``SearchSpace``."""
+
+    def ask(self) -> Integers:
+        """The words to measure next."""
+
+    def tell(self, words: Integers, cost: float, /) -> None:
+        """Record the power in dBm at these words, whether or not they were asked for."""
+
+    def best(self) -> Integers:
+        """The words to leave in the hardware."""
+
+
+@runtime_checkable
+class Modelling(Protocol):
+    """An optimizer that also learns the scene."""
+
+    def estimate(self) -> Estimate | None:
+        """What it has learned, if anything yet."""
+
+    def sure(self) -> bool:
+        """Whether the words from ``best`` clearly have less interference than the quiescent setting."""
+
+
+OptimizerFactory = Callable[[Problem], Optimizer]
