@@ -55,7 +55,8 @@ class _Linear:
         blocks = [(unit / (2 * sources.powers))[..., None], by_place]
         if setup.moving:
             blocks.append(by_place * (settings.times - scene.now)[:, None, None])
-        fields, slopes = gains * unit, np.asarray(np.concatenate(blocks, axis=2) * (gains[..., None] * spreads))
+        fields = np.asarray(gains * unit, dtype=complex)
+        slopes = np.asarray(np.concatenate(blocks, axis=2) * (gains[..., None] * spreads), dtype=complex)
         amplitudes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1) + scene.floor)
         return cls(gains, fields, slopes, amplitudes)
 
