@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from hil.errors import InputError as InputError
     from hil.quantization import *  # noqa: F403
     from hil.rig import *  # noqa: F403
+    from hil.rig.coded_synthesis import synthesize_codes as synthesize_codes
     from hil.weights import *  # noqa: F403
+    from hil.weights.synthesis import *  # noqa: F403
 
 _EXPORTS = {
     "hil.errors": "DeviceError HilError InputError",
@@ -31,10 +33,12 @@ _EXPORTS = {
         Emitter Noise apparent_parameters divergences_deg lcmv max_sir mvdr null_steering reception
         sample_covariance sinr_db sir_db steer
     """,
+    "hil.weights.synthesis": "NullProblem Sector Synthesis expected_depth synthesize",
     "hil.quantization": "Codes Quantizer StateTable Window search_codes",
     "hil.devices": "Rig",
     "hil.adaptive": "Adaptation adapt",
     "hil.rig": "load_rig open_rig",
+    "hil.rig.coded_synthesis": "synthesize_codes",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = sorted(_HOMES)

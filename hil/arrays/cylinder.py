@@ -60,8 +60,9 @@ class DipolesByCylinder:
             np.radians(theta),
             np.radians(phi),
         )
-        direct = (self.dipoles @ axes) * array.phasors(vectors)[..., None]
-        fields = direct + scattered @ (spherical_axes(theta, phi) @ frame @ axes)
+        own_axes = spherical_axes(theta, phi) @ frame
+        direct = self.dipoles @ own_axes.swapaxes(-1, -2) * array.phasors(unit_vectors(theta, phi) @ frame)[..., None]
+        fields = (direct + scattered) @ (own_axes @ axes)
         return np.asarray(fields).reshape(*theta_deg.shape, array.elements, 2)
 
     @property

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hil.arrays.array import Array
 from hil.arrays.cuts import Cut, covers_area, extent_wavelengths, front
-from hil.arrays.directions import Direction, angles_deg, sphere_quadrature, spherical_axes, split_angles
+from hil.arrays.directions import Direction, angles_deg, sphere_quadrature, split_angles
 from hil.arrays.geometry import principal_axes
 from hil.arrays.patterns import excitation, field_pattern, one_set_of_weights, pattern
 from hil.arrays.types import Reals
@@ -93,11 +93,7 @@ def directivity_dbi(array: Array, weights: ArrayLike, look: Direction) -> float:
 def _power_around(array: Array, weights: ArrayLike, look: Direction) -> Reals:
     """Power on spokes that leave ``look``, shape (spokes, steps); zero behind a flat array, or without data."""
     steps = int(np.clip(8 * np.pi * extent_wavelengths(array), 180, 720))
-    first = (
-        spherical_axes(look.theta_deg, look.phi_deg)[0]
-        if hasattr(array.model, "covers")
-        else Cut.through(array, look).towards
-    )
+    first = Cut.through(replace(array, model=None), look).towards
     turn = np.linspace(0, 2 * np.pi, 4 * (steps // 4), endpoint=False)[:, None, None]
     away = np.linspace(0, np.pi, steps + 1)[:, None]
     spoke = np.cos(turn) * first + np.sin(turn) * np.cross(look.vector, first)

@@ -170,6 +170,8 @@ class ArraySection(Section):
             raise ValueError(
                 f"has both {given[0]} and {given[1]}, which each describe the elements. Remove one, or set it to false."
             )
+        if self.dual_polarized and self.element is None and self.patterns is None:
+            raise ValueError("has dual_polarized, which needs element or patterns.")
         return self
 
     @property

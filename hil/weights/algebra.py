@@ -28,7 +28,7 @@ def by_normal_equations(vectors: Complexes, noise: Reals | float | None = None) 
     trusted = np.add.reduce(sizes, -1) < _MOST_INFLATION
     if noise is not None:
         count = gram.shape[-1]
-        gram.reshape(*gram.shape[:-2], -1)[..., count + 1 :: count + 1] *= 1 + noise
+        gram.reshape(*gram.shape[:-2], count * count)[..., count + 1 :: count + 1] *= 1 + noise
         try:
             inverse = np.linalg.inv(gram)
         except np.linalg.LinAlgError:

@@ -4,8 +4,10 @@ Each takes one problem or a stack of them, and returns w of shape (..., elements
 shape (..., 2) and ``nulls`` has shape (..., nulls, 2); lists of ``Direction`` serve as well.
 """
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hil.arrays import Array
 from hil.arrays.patterns import checked_weights
@@ -27,6 +29,7 @@ from hil.weights.problems import (
 )
 
 DEFAULT_INR_DB = 40.0
+_BLOCK_VALUES = 1 << 15
 
 
 def steer(array: Array, look: Directions) -> Complexes:
@@ -163,47 +166,62 @@ def _from_directions(
 ) -> Complexes:
     """``noise`` is the noise at one element over each interferer's power at all of them."""
     check_count(angles.shape[-2] - 1, array.elements)
-    vectors = steering_vectors(array, angles)
-    if array.model is not None:
-        _check_heard(array, vectors[..., 0, :], angles[..., 0, :])
-    if any_polarization:
-        fields = array.fields(angles[..., 1:, 0], angles[..., 1:, 1]).swapaxes(-1, -2)
-        lengths = np.linalg.norm(fields, axis=-1, keepdims=True)
-        # A component that is only rounding noise must not be scaled up into a null of its own.
-        fields = fields * (lengths > 1e-12 * lengths.max(axis=-2, keepdims=True))
-        vectors = np.concatenate([vectors[..., :1, :], fields.reshape(*angles.shape[:-2], -1, array.elements)], axis=-2)
-        quiescent = vectors[..., 0, :] if quiescent is None else quiescent
-    if quiescent is None:
-        weights, trusted = by_normal_equations(vectors, noise)
+    if quiescent is None and not any_polarization:
+        weights, trusted = _quickly(array, angles, noise)
         if trusted if trusted.ndim == 0 else trusted.all():
             return weights
-        starts = vectors[..., 0, :]
     else:
-        starts = checked_weights(array, quiescent)
-        stack = common_stack(directions=angles.shape[:-2], quiescent=starts.shape[:-1])
-        starts, vectors, angles = _stacked(starts, stack, 1), _stacked(vectors, stack, 2), _stacked(angles, stack, 2)
-        weights, trusted = np.empty(starts.shape, dtype=complex), np.zeros(stack, dtype=bool)
+        start = np.empty(0) if quiescent is None else checked_weights(array, quiescent)
+        stack = common_stack(directions=angles.shape[:-2], quiescent=start.shape[:-1])
+        angles, quiescent = _stacked(angles, stack, 2), None if quiescent is None else _stacked(start, stack, 1)
+        weights, trusted = np.empty((*stack, array.elements), dtype=complex), np.zeros(stack, dtype=bool)
     strengths = None if noise is None else np.broadcast_to(1 / noise, angles[..., 1:, 0].shape)
     for index in map(tuple, np.argwhere(~trusted)):
+        start_here, strengths_here = (
+            None if each is None else np.asarray(each)[index] for each in (quiescent, strengths)
+        )
         try:
-            weights[index] = _factorizing(
-                vectors[index], angles[index], starts[index], None if strengths is None else strengths[index]
-            )
+            weights[index] = _factorizing(array, angles[index], start_here, strengths_here, any_polarization)
         except InputError as error:
             raise InputError(f"{in_problem(index)}{error}") from None
     return weights
 
 
-def _factorizing(vectors: Complexes, angles: Reals, start: Complexes, strengths: Reals | None) -> Complexes:
+def _quickly(array: Array, angles: Reals, noise: Reals | float | None) -> tuple[Complexes, NDArray[np.bool_]]:
+    """The normal equations, on blocks of problems that fit the processor's cache."""
+    stack, count = angles.shape[:-2], angles.shape[-2]
+    step = max(1, _BLOCK_VALUES // (count * array.elements))
+    if math.prod(stack) <= step:
+        vectors = steering_vectors(array, angles)
+        weights, trusted = by_normal_equations(vectors, noise)
+        return weights, trusted if array.model is None else trusted & _heard(vectors[..., 0, :])
+    flat = angles.reshape(-1, count, 2)
+    noises = None if noise is None else np.broadcast_to(noise, (*stack, count - 1)).reshape(len(flat), count - 1)
+    weights, trusted = np.empty((len(flat), array.elements), dtype=complex), np.empty(len(flat), dtype=bool)
+    for block in (slice(start, start + step) for start in range(0, len(flat), step)):
+        weights[block], trusted[block] = _quickly(array, flat[block], None if noises is None else noises[block])
+    return weights.reshape(*stack, -1), trusted.reshape(stack)
+
+
+def _factorizing(
+    array: Array, angles: Reals, start: Complexes | None, strengths: Reals | None, any_polarization: bool
+) -> Complexes:
     roles = ["the look direction", *(f"null {number}" for number in range(1, len(angles)))]
     check_distinct(angles, roles)
-    if len(vectors) > len(angles):
+    vectors = steering_vectors(array, angles)
+    _check_heard(array, vectors[0], angles[0])
+    if any_polarization:
+        fields = array.fields(*angles[1:].T).swapaxes(-1, -2)
+        lengths = np.linalg.norm(fields, axis=-1, keepdims=True)
+        # A component that is only rounding noise must not be scaled up into a null of its own.
+        fields = fields * (lengths > 1e-12 * lengths.max(axis=-2, keepdims=True))
+        vectors = np.concatenate([vectors[:1], fields.reshape(-1, array.elements)])
         both = (np.arange(len(vectors)) + 1) // 2
         angles, roles = angles[both], [roles[each] for each in both]
     look, nulls = vectors[0], vectors[1:]
     if not np.linalg.norm(without(look, nulls)) > LEAST_RESIDUE * np.linalg.norm(look):
         raise inseparable(vectors, angles, roles, 0)
-    weights = without(start, nulls, strengths)
+    weights = without(look if start is None else start, nulls, strengths)
     gain = np.vdot(look, weights)
     if not abs(gain) > LEAST_RESIDUE * np.linalg.norm(look) * np.linalg.norm(weights):
         raise InputError(f"With these nulls, the quiescent weights have no beam left at {named(angles[0])}.")
@@ -223,8 +241,12 @@ def _noise_over_power(inr_db: ArrayLike, angles: Reals, loading: float) -> Reals
     return np.asarray((1 + loading * (1 + powers.sum(axis=-1, keepdims=True))) / powers)
 
 
+def _heard(response: Complexes) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(response).max(axis=-1, initial=0) > 1e-12)
+
+
 def _check_heard(array: Array, response: Complexes, angles: Reals) -> None:
-    if array.model is not None and not (heard := np.abs(response).max(axis=-1, initial=0) > 1e-12).all():
+    if array.model is not None and not (heard := _heard(response)).all():
         index = tuple(np.argwhere(~heard)[0])
         raise InputError(
             f"{in_problem(index)}The array has no response towards the look direction {named(angles[index])}. "
