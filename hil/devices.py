@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from hil.arrays import Array, Direction
 from hil.errors import InputError
+from hil.mount import Mount
 from hil.quantization import Codes, Quantizer
 from hil.safety import ending_well
 
@@ -63,11 +64,23 @@ class VectorMeter(Device, Protocol):
 class Positioner(Device, Protocol):
     """Turns the array."""
 
+    @property
+    def mount(self) -> Mount:
+        """How the array stands on it, and how far it may turn."""
+
     def move_to(self, azimuth_deg: float, elevation_deg: float) -> None:
         """Move, and return once it has arrived. A position outside the rig's limits is refused."""
 
     def position_deg(self) -> tuple[float, float]:
         """Azimuth and elevation."""
+
+
+@runtime_checkable
+class Source(Device, Protocol):
+    """Feeds the antenna that lights the array. ``open`` switches it on if the rig says so, and ``close`` off."""
+
+    def holds(self) -> bool:
+        """False when its output is no longer as it was set, as after a restart or a tripped protection."""
 
 
 _Kind = TypeVar("_Kind")
@@ -119,13 +132,10 @@ class Rig:
         """Open the devices in these roles, or all of them, and close them afterwards.
 
         The generator comes with whatever listens to it: it goes on last and off first. Devices that are open
-        already are left as they are, so the calls may nest.
+        already are left as they are, so the calls may nest. Outputs go off however the block ends, unless it
+        ends well and the rig was loaded with ``Wire(leave_on=True)``.
         """
-        names = list(roles or self.devices)
-        if "generator" in self.devices and {"meter", "receiver"} & set(names):
-            names.append("generator")
-        names.sort(key=lambda role: role == "generator")
-        wanted = {role: self.device(role, Device) for role in names}  # type: ignore[type-abstract]
+        wanted = self._to_open(roles)
         with ExitStack() as stack:
             for role, device in wanted.items():
                 if role not in self._open:
@@ -136,3 +146,10 @@ class Rig:
             yield self
             with ending_well():
                 stack.close()
+
+    def _to_open(self, roles: tuple[str, ...]) -> dict[str, Device]:
+        names = list(roles or self.devices)
+        if "generator" in self.devices and {"meter", "receiver"} & set(names):
+            names.append("generator")
+        names.sort(key=lambda role: role == "generator")
+        return {role: self.device(role, Device) for role in names}  # type: ignore[type-abstract]

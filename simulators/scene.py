@@ -1,12 +1,12 @@
 """The sources around the array. Time is counted in readings, so a run is the same at any speed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hil.arrays import Array, Direction
 from hil.arrays.directions import unit_vectors
-from hil.arrays.types import Complexes
+from hil.arrays.types import Complexes, Reals
 from simulators.settings import SourceSection
 
 
@@ -14,30 +14,59 @@ class Scene:
     def __init__(self, array: Array, sources: Sequence[SourceSection]) -> None:
         self.array, self.sources = array, tuple(sources)
         self.wanted = np.array([source.wanted for source in sources], dtype=bool)
-        self._at_start = [self._arrival(source, 0) for source in sources]
+        self.feed = 1.0
+        """The wanted sources' amplitude over that in the bench file. A simulated generator sets it."""
+        self.orientation: Callable[[], Reals | None] = lambda: None
+        """The array's axes in the room, as the columns of a matrix, once a turntable has turned it."""
+        self._still: dict[int, tuple[bytes, Complexes]] = {}
+        # A source outside the antenna's patterns is refused now, and not at the first reading.
+        for row in range(len(self.sources)):
+            self._arrival(row, 0, None)
 
     def direction(self, source: SourceSection, reading: int) -> Direction:
-        """Where a source is at a reading."""
-        theta, phi = np.add(source.direction_deg, reading * np.array(source.drift_deg))
-        if 0 <= theta <= 180:
-            return Direction(theta, phi)
-        return Direction.from_vector(unit_vectors(theta, phi))
+        """Where a source is at a reading, as the array sees it."""
+        return _seen(_drifted(source, reading), self.orientation())
 
     def is_on(self, source: SourceSection, reading: int) -> bool:
         return source.first_reading <= reading and (source.last_reading is None or reading <= source.last_reading)
 
     def arrivals(self, reading: int) -> Complexes:
         """Each source's signal at each element in square-root milliwatts, shape (sources, elements)."""
-        arrivals = np.zeros((len(self.sources), self.array.elements), dtype=complex)
+        arrivals, axes = np.zeros((len(self.sources), self.array.elements), dtype=complex), self.orientation()
         for row, source in enumerate(self.sources):
             if self.is_on(source, reading):
-                arrivals[row] = self._arrival(source, reading) if any(source.drift_deg) else self._at_start[row]
+                arrivals[row] = self._arrival(row, reading, axes)
+        if self.feed != 1:
+            arrivals[self.wanted] *= self.feed
         return arrivals
 
-    def _arrival(self, source: SourceSection, reading: int) -> Complexes:
-        direct = self.direction(source, reading)
-        signal = self.array.response(direct.theta_deg, direct.phi_deg)
-        for echo in source.echoes:
-            gain = 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase_deg))
-            signal = signal + gain * self.array.response(*echo.direction_deg)
-        return np.asarray(10 ** (source.power_dbm / 20) * signal)
+    def _arrival(self, row: int, reading: int, axes: Reals | None) -> Complexes:
+        source, pose = self.sources[row], b"" if axes is None else axes.tobytes()
+        if row in self._still and self._still[row][0] == pose:
+            return self._still[row][1]
+        paths = [(_drifted(source, reading), 1 + 0j)] + [
+            (Direction(*echo.direction_deg), 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase_deg)))
+            for echo in source.echoes
+        ]
+        signal = sum(gain * self._response(row, _seen(path, axes), axes is not None) for path, gain in paths)
+        arrival = np.asarray(10 ** (source.power_dbm / 20) * signal)
+        if not any(source.drift_deg):
+            self._still[row] = pose, arrival
+        return arrival
+
+    def _response(self, row: int, direction: Direction, turned: bool) -> Complexes:
+        """A source that the turntable has taken beyond tabulated patterns is not heard."""
+        if turned and not self.array.covers(direction.theta_deg, direction.phi_deg):
+            return np.zeros(self.array.elements, dtype=complex)
+        return self.array.response(direction.theta_deg, direction.phi_deg)
+
+
+def _drifted(source: SourceSection, reading: int) -> Direction:
+    theta, phi = np.add(source.direction_deg, reading * np.array(source.drift_deg))
+    if 0 <= theta <= 180:
+        return Direction(theta, phi)
+    return Direction.from_vector(unit_vectors(theta, phi))
+
+
+def _seen(direction: Direction, axes: Reals | None) -> Direction:
+    return direction if axes is None else Direction.from_vector(direction.vector @ axes)

@@ -46,13 +46,16 @@ class ScpiMeter:
             )
         value = numbers[(self._field or 1) - 1]
         first, self._first = self._first, False
-        if self._unit == "dBm":
-            if first and 0 < value < 1e-3:
-                _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, value)
-            return value
-        if value <= 0:
-            raise BadReplyError(
-                f"{name}: it read {value:g} {self._unit}, which is no power. Zero the sensor or raise the level; "
-                'if it answers in dBm, set unit = "dBm".'
-            )
-        return 10 * math.log10(value) + (30 if self._unit == "W" else 0)
+        if first and self._unit == "dBm" and 0 < value < 1e-3:
+            _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, value)
+        return as_dbm(value, self._unit, name, ' If it answers in dBm, set unit = "dBm".')
+
+
+def as_dbm(value: float, unit: Unit, name: str, advice: str = "") -> float:
+    if unit == "dBm":
+        return value
+    if value <= 0:
+        raise BadReplyError(
+            f"{name}: it read {value:g} {unit}, which is no power. Zero the sensor or raise the level.{advice}"
+        )
+    return 10 * math.log10(value) + (30 if unit == "W" else 0)

@@ -8,6 +8,8 @@ from simulators.emulators.lines import LineConversation
 
 Handler = Callable[[str], str | bytes | None]
 """Takes a command's parameters, and returns its reply if it has one."""
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)", re.ASCII)
+_UNITS = {"": 1, "HZ": 1, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "DBM": 1, "DB": 1, "S": 1, "MS": 1e-3, "US": 1e-6}
 
 
 class ScpiError(Exception):
@@ -18,6 +20,12 @@ class ScpiEmulator:
     def __init__(self, identity: str) -> None:
         self._commands: list[tuple[re.Pattern[str], Handler]] = []
         self._errors: deque[str] = deque(maxlen=30)
+        self.numbers: dict[str, float] = {}
+        """The numeric and on-or-off settings, by name."""
+        self.words: dict[str, str] = {}
+        """The settings that are one of a few words, by name, in short form."""
+        self._defaults: tuple[dict[str, float], dict[str, str]] = ({}, {})
+        self.on("*OPT?", lambda _: "0")
         self.on("*IDN?", lambda _: identity)
         self.on("*OPC?", lambda _: "1")
         self.on("*WAI", lambda _: None)
@@ -34,8 +42,36 @@ class ScpiEmulator:
         shape = header.replace("*", r"\*").replace("?", r"\?").replace("[", "(?:").replace("]", ")?")
         self._commands.append((re.compile(re.sub(r"([A-Z]+)([a-z]*)", node, shape), re.IGNORECASE), handler))
 
+    def number(self, name: str, header: str, default: float, low: float, high: float, *, whole: bool = False) -> None:
+        """Declare a numeric setting and its query. A value out of range is clipped, and queues an error."""
+
+        def assign(text: str) -> None:
+            self.numbers[name] = min(max(value := quantity(text), low), high)
+            if not low <= value <= high:
+                raise ScpiError(-222, "Data out of range")
+
+        self.numbers[name] = self._defaults[0][name] = default
+        self.on(header, assign)
+        self.on(header + "?", lambda _: f"{self.numbers[name]:+.0f}" if whole else f"{self.numbers[name]:+.11E}")
+
+    def switch(self, name: str, header: str, default: bool) -> None:
+        def assign(text: str) -> None:
+            self.numbers[name] = _word(text, ("ON", "1", "OFF", "0")) in ("ON", "1")
+
+        self.numbers[name] = self._defaults[0][name] = default
+        self.on(header, assign)
+        self.on(header + "?", lambda _: str(int(self.numbers[name])))
+
+    def choice(self, name: str, header: str, *words: str) -> None:
+        """Declare a setting that is one of ``words``, written as manuals print them. The first is the default."""
+        self.words[name] = self._defaults[1][name] = _word(words[0], words)
+        self.on(header, lambda text: self.words.update({name: _word(text, words)}))
+        self.on(header + "?", lambda _: self.words[name])
+
     def preset(self) -> None:
         """Return settings to their defaults."""
+        self.numbers.update(self._defaults[0])
+        self.words.update(self._defaults[1])
 
     def connect(self) -> LineConversation:
         return LineConversation(self.execute)
@@ -68,3 +104,22 @@ class ScpiEmulator:
                 if shape.fullmatch(full):
                     return full, handler
         raise ScpiError(-113, "Undefined header")
+
+
+def quantity(text: str) -> float:
+    """A number, with or without a unit, in the base unit."""
+    if not text:
+        raise ScpiError(-109, "Missing parameter")
+    if not (match := _QUANTITY.fullmatch(text.upper())) or match[2] not in _UNITS:
+        raise ScpiError(-104, "Data type error")
+    return float(match[1]) * _UNITS[match[2]]
+
+
+def _word(text: str, words: tuple[str, ...]) -> str:
+    if not text:
+        raise ScpiError(-109, "Missing parameter")
+    given = text.strip("\"'").replace(" ", "").upper()
+    for word in words:
+        if given in (short := re.sub("[a-z]", "", word), word.upper()):
+            return short
+    raise ScpiError(-224, "Illegal parameter value")

@@ -1,0 +1,32 @@
+"""The NanoVNA and those of its descendants that keep its shell: S21 at one frequency."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from drivers.instruments.shell import Shell, ShellMeter, ShellSettings
+from drivers.instruments.vna import transmission_db
+from hil.formats.driver_section import DriverContext
+
+_FREQUENCY_AND_S21 = 0b101
+
+
+class NanoVnaSettings(ShellSettings):
+    points: Annotated[int, Field(ge=2, le=101)] = 2
+    """They are averaged. With one point the firmware divides by zero."""
+
+    def build(self, context: DriverContext) -> "NanoVna":
+        return NanoVna(Shell(self, context), self.points)
+
+
+class NanoVna(ShellMeter):
+    def __init__(self, shell: Shell, points: int) -> None:
+        super().__init__(shell)
+        self._points = points
+
+    def read_complex(self) -> complex:
+        return sum(complex(*pair) for pair in self._shell.scan(0, self._points, _FREQUENCY_AND_S21)) / self._points
+
+    def read_dbm(self) -> float:
+        """Its level is not calibrated, so this is S21 in dB, as if the source gave 0 dBm."""
+        return transmission_db(self.read_complex(), self._shell.name)

@@ -1,0 +1,157 @@
+"""Any rotator that Hamlib drives, through its daemon rotctld."""
+
+import math
+import time
+from contextlib import suppress
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from drivers.transports.settings import LineDeviceSettings, Seconds
+from hil.arrays import Direction
+from hil.errors import BadReplyError, DeviceError
+from hil.formats.driver_section import DriverContext
+from hil.formats.settings import Angles
+from hil.mount import Mount, Position, SignedAxis
+from hil.safety import OutputGuard
+
+_DONE = "RPRT 0"
+_FAULTS = {
+    "RPRT -1": "a value outside the rotator's own range",
+    "RPRT -5": "a timeout between the daemon and the rotator",
+    "RPRT -6": "a broken link between the daemon and the rotator",
+}
+
+
+class RotctldSettings(LineDeviceSettings):
+    roles = ("positioner",)
+
+    source_deg: Angles
+    up: SignedAxis
+    clockwise: bool = True
+    azimuth_limits_deg: tuple[float, float]
+    elevation_limits_deg: tuple[float, float] = (0.0, 0.0)
+    tolerance_deg: Annotated[float, Field(ge=0.01, le=10)] = 0.1
+    poll_s: Seconds = 0.1
+    settle_s: Seconds = 0.0
+    stall_s: Seconds = 5.0
+    travel_s: Seconds = 300.0
+
+    @model_validator(mode="after")
+    def _over_tcp(self) -> Self:
+        if not ((self.port or "").startswith("socket://") or (self.visa or "").upper().endswith("::SOCKET")):
+            raise ValueError(
+                'needs the daemon\'s address, such as port = "socket://localhost:4533". '
+                "The rotator's own serial port goes to rotctld -r."
+            )
+        return self
+
+    def build(self, context: DriverContext) -> "Rotctld":
+        return Rotctld(self, context)
+
+
+class Rotctld:
+    def __init__(self, settings: RotctldSettings, context: DriverContext) -> None:
+        limits = settings.azimuth_limits_deg, settings.elevation_limits_deg
+        self.mount = Mount(Direction(*settings.source_deg), settings.up, *limits, settings.clockwise)
+        self._settings, self._channel = settings, settings.channel(context)
+        self._name, self._dry_run = self._channel.link.name, context.wire.dry_run
+        self._guard = OutputGuard(f"{self._name}: the turntable's motor", self._stop)
+        self._opened = self._in_step = False
+
+    def open(self) -> None:
+        self._channel.link.open()
+        self._channel.clear()
+        self._opened = self._in_step = True
+        if not self._dry_run:
+            self.position_deg()
+
+    def close(self) -> None:
+        try:
+            self._guard.release()
+        finally:
+            self._opened = False
+            self._channel.link.close()
+
+    def position_deg(self) -> Position:
+        azimuth, elevation = map(float, self._ask("p", numbers=2))
+        return azimuth, elevation
+
+    def move_to(self, azimuth_deg: float, elevation_deg: float) -> None:
+        self.mount.check(azimuth_deg, elevation_deg)
+        target = (azimuth_deg, elevation_deg)
+        start = target if self._dry_run else self.position_deg()
+        self._guard.arm()
+        try:
+            self._ask(f"P {azimuth_deg:.4f} {elevation_deg:.4f}")
+            if not self._dry_run:
+                self._await_arrival(start, target)
+                time.sleep(self._settings.settle_s)
+        except BaseException:
+            self._guard.release()
+            raise
+
+    def _await_arrival(self, start: Position, target: Position) -> None:
+        """The daemon answers before the table moves. It has arrived once it is near enough, and at rest."""
+        settings, last = self._settings, None
+        allowed_deg = self.mount.overrun_deg(*start) + settings.tolerance_deg
+        began = moved = time.monotonic()
+        while True:
+            position, now = self.position_deg(), time.monotonic()
+            off_deg = max(abs(here - there) for here, there in zip(position, target, strict=True))
+            if position == last and round(off_deg, 6) <= settings.tolerance_deg:
+                return
+            moved, last = moved if position == last else now, position
+            if self.mount.overrun_deg(*position) > allowed_deg + 1e-6:
+                trouble = "went outside the rig's limits"
+            elif now - moved > settings.stall_s:
+                trouble = "stopped short. Look for a snagged cable; if it has coarse steps, raise tolerance_deg"
+            elif now - began > settings.travel_s:
+                trouble = f"has not come to rest within travel_s = {settings.travel_s:g}"
+            else:
+                time.sleep(settings.poll_s)
+                continue
+            place = "at azimuth {:g}, elevation {:g}, on its way to {:g}, {:g}".format(*position, *target)
+            raise DeviceError(f"{self._name}: {place}, the turntable {trouble}.")
+
+    def _stop(self) -> None:
+        if not self._in_step:
+            with suppress(DeviceError):
+                self._channel.send("S")
+        self._ask("S")
+
+    def _ask(self, command: str, numbers: int = 0) -> list[str]:
+        """Every command here may be repeated safely."""
+        if not self._opened:
+            raise DeviceError(f"{self._name}: it is not open. Use it within a rig.open() block.")
+        for _ in range(2):
+            with suppress(BadReplyError):
+                return self._exchange(command, numbers)
+        return self._exchange(command, numbers)
+
+    def _exchange(self, command: str, numbers: int) -> list[str]:
+        channel = self._channel
+        in_step, self._in_step = self._in_step, False
+        if not in_step or channel.unasked():
+            # The daemon answers on the connection that asked, so a new one hears no late reply.
+            channel.link.reconnect()
+            channel.clear()
+        channel.send(command)
+        replies: list[str] = []
+        while len(replies) < max(numbers, 1):
+            replies.append(reply := channel.receive(command, expected=None if numbers else _DONE))
+            if reply.startswith("RPRT -"):
+                self._in_step = True
+                kind = DeviceError if reply == "RPRT -1" else BadReplyError
+                raise kind(f'{self._name}: "{command}" gave {reply}, Hamlib for {_FAULTS.get(reply, "a fault")}.')
+            if not (_is_number(reply) if numbers else reply == _DONE):
+                raise channel.unexpected(command, reply, "an angle" if numbers else _DONE)
+        self._in_step = True
+        return replies
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False

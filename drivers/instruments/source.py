@@ -1,0 +1,67 @@
+"""The RF output of a generator or a network analyser."""
+
+import re
+from typing import Self
+
+from pydantic import model_validator
+
+from drivers.instruments.declared import DeclaredInstrument, DeclaredSettings
+from hil.errors import BadReplyError
+from hil.safety import OutputGuard
+
+_SWITCH = re.compile(r"(^|;)\s*:?OUTP(UT)?\d*(:ALL)?(:STATE?)?\s", re.IGNORECASE)
+
+
+class SourceSettings(DeclaredSettings):
+    power_dbm: float
+    max_power_dbm: float = 0.0
+    """Low by default, so that a lost minus sign is refused."""
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if self.power_dbm > self.max_power_dbm:
+            raise ValueError(
+                f"has power_dbm = {self.power_dbm:g}, above max_power_dbm = {self.max_power_dbm:g}. "
+                "Lower the power, or raise the limit if all that follows the output can take it."
+            )
+        if switch := next(filter(_SWITCH.search, self.setup), None):
+            raise ValueError(f'has "{switch}" in setup. The driver switches the output, once it has checked the level.')
+        return self
+
+
+class RfOutput:
+    """It is off while the instrument is set up, and goes on only when level and frequency have been read back."""
+
+    def __init__(self, instrument: DeclaredInstrument, kind: str, *, wanted: bool, leave_on: bool) -> None:
+        self._instrument, self._wanted = instrument, wanted
+        self._guard = OutputGuard(f"{instrument.name}: the {kind}", self._switch_off, leave_on=leave_on and wanted)
+        instrument.after_setup = self._switch_on
+
+    def open(self) -> None:
+        self._instrument.connect()
+        self._guard.arm()
+        self._instrument.set_up()
+
+    def close(self) -> None:
+        try:
+            self._guard.release()
+        finally:
+            self._instrument.close()
+
+    def holds(self) -> bool:
+        try:
+            return self._instrument.query_numbers("OUTP?", 1) == [self._wanted]
+        except BadReplyError:
+            # The next exchange sets it up again, but what it did meanwhile is unknown.
+            return False
+
+    def _switch_on(self) -> None:
+        self._instrument.confirm_settings()
+        if self._wanted and self._guard.armed:
+            self._instrument.write("OUTP ON")
+            self._instrument.send("*OPC?")
+            self._instrument.raise_errors("switching its output on")
+        self._instrument.confirm("OUTP?", self._wanted, 0)
+
+    def _switch_off(self) -> None:
+        self._instrument.insist("OUTP OFF", "OUTP?", 0)
