@@ -1,0 +1,180 @@
+"""``hil measure``."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from hil.adaptive.run_log import FORMAT as RUN_LOG
+from hil.adaptive.run_log import read_run_log
+from hil.arrays import Polarization
+from hil.arrays.types import Reals
+from hil.arrays.units import field_db
+from hil.cli.options import RigPath, command_rig
+from hil.cli.output import Result, progress, table
+from hil.devices import Rig
+from hil.errors import InputError
+from hil.files import read_text, set_aside
+from hil.formats.tables import write_csv
+from hil.measurement import Measurement, measure_beam, measure_elements
+from hil.measurement.grid import MAX_DIRECTIONS
+from hil.measurement.sweep import Progress
+from hil.quantization import Codes
+
+_ANGLES = "FROM:TO:STEP"
+
+
+def command(
+    rig_file: RigPath,
+    out: Annotated[Path, typer.Option(metavar="FILE.hilp", help="The pattern store to write.")],
+    theta: Annotated[
+        str | None, typer.Option(metavar=_ANGLES, help="Or a list: 80,90. Negative values lie over the pole.")
+    ] = None,
+    phi: Annotated[
+        str | None, typer.Option(metavar=_ANGLES, help="Both are the source's direction as the array sees it.")
+    ] = None,
+    embedded: Annotated[
+        bool, typer.Option("--embedded", help="Measure each element's pattern, for the solvers. Needs a VNA.")
+    ] = False,
+    adapted: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A run log, or JSON with codes: adds that beam and its cancellation pattern."
+        ),
+    ] = None,
+    averages: Annotated[int, typer.Option(metavar="N", help="Readings averaged for each setting.")] = 1,
+    settle_s: Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")] = 0.0,
+    restart: Annotated[bool, typer.Option("--restart", help="Do not resume an unfinished measurement.")] = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a table.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it: .png, .svg or .pdf.")] = None,
+) -> Result:
+    """Measure the beam, or each element's embedded pattern, on a turntable. Run it again to resume."""
+    if theta is None and phi is None:
+        raise InputError("Give the directions to measure with --theta, --phi or both, such as --phi 30:150:2.")
+    if embedded and adapted:
+        raise InputError("--embedded measures elements and --adapted measures a beam. Choose one.")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
+    if csv and csv.suffix.lower() != ".csv":
+        raise InputError(f"{csv}: a table's name must end in .csv.")
+    angles = {"theta_deg": parse_angles("--theta", theta), "phi_deg": parse_angles("--phi", phi)}
+    rig = command_rig(rig_file)
+    with _position_progress() as on_position:
+        options: dict[str, Any] = {**angles, "averages": averages, "settle_s": settle_s, "restart": restart}
+        options |= _read_codes(adapted, rig) if adapted else {}
+        result = (measure_elements if embedded else measure_beam)(rig, out, on_position=on_position, **options)
+    if csv:
+        set_aside(csv)
+        _write_table(csv, result)
+    if plot:
+        from hil.reports.figures import save_figure
+        from hil.reports.measured_patterns import measured_figure
+
+        save_figure(measured_figure(result.theta_deg, result.phi_deg, result.names, result.responses), plot)
+    keys = (
+        "store log names theta_deg phi_deg has_phase positions resumed_positions readings pointing_error_deg noise_db"
+    )
+    data = {key: getattr(result, key) for key in keys.split()}
+    if not embedded:
+        data["patterns"] = dict(zip(result.names, np.moveaxis(result.responses, -1, 0), strict=True))
+    return Result({**data, "csv": csv, "plot": plot}, _text(result, rig, embedded, csv, plot), result.doubt)
+
+
+def parse_angles(option: str, text: str | None) -> Reals | None:
+    """Angles and ranges with both their ends, between commas.
+
+    >>> parse_angles("--phi", "0:10:5,90")
+    array([ 0.,  5., 10., 90.])
+    """
+    if text is None:
+        return None
+    angles: list[float] = []
+    for part in text.split(","):
+        try:
+            numbers = [float(word) for word in part.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3) or not np.isfinite(numbers).all():
+            raise InputError(f'{option}: "{part}" is neither an angle nor {_ANGLES}, such as 30:150:2.')
+        first, last, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1.0)
+        if step <= 0 or last < first or (steps := (last - first) / step) > MAX_DIRECTIONS:
+            raise InputError(f'{option}: "{part}" must run upwards, in at most {MAX_DIRECTIONS:,} steps.')
+        if abs(steps - round(steps)) > 1e-6:
+            raise InputError(f"{option}: steps of {step:g} from {first:g} do not land on {last:g}.")
+        angles += np.linspace(first, last, round(steps) + 1).tolist()
+    return np.array(angles)
+
+
+def _read_codes(path: Path, rig: Rig) -> dict[str, Codes]:
+    """From a run log, its first setting and its result. From what a command printed with --json, its codes."""
+    text = read_text(path)[0]
+    if RUN_LOG in text[:200]:
+        log = read_run_log(path)
+        found = {"adapted": log.result.codes, "quiescent": log.readings[0].codes}
+    else:
+        try:
+            keys = json.loads(text)
+            found = {"adapted": Codes(np.array(keys["phase_codes"]), np.array(keys["attenuator_codes"]))}
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{path}: it is neither a run log nor a JSON object with whole-number phase_codes and attenuator_codes."
+            ) from None
+    quantizer = rig.quantizer
+    try:
+        quantizer.check(found["adapted"])
+    except InputError as error:
+        raise InputError(f"{path}: it does not fit this rig. {error}") from None
+    return found
+
+
+@contextmanager
+def _position_progress() -> Iterator[Progress]:
+    with ExitStack() as stack:
+        steps: list[Callable[[str], None]] = []
+
+        def show(done: int, total: int) -> None:
+            if steps:
+                steps[0]("")
+            elif done < total:
+                steps.append(stack.enter_context(progress("Position", total - done)))
+
+        yield show
+
+
+def _write_table(path: Path, result: Measurement) -> None:
+    theta, phi = np.meshgrid(result.theta_deg, result.phi_deg, indexing="ij")
+    columns = {"theta_deg": theta.ravel(), "phi_deg": phi.ravel()}
+    for name, values in zip(result.names, result.responses.reshape(theta.size, -1).T, strict=True):
+        title = f"element_{name}" if name.isdecimal() else name
+        columns[f"{title}_db" if result.has_phase else f"{title}_dbm"] = field_db(values).round(4)
+        if result.has_phase:
+            columns[f"{title}_deg"] = np.angle(values, deg=True).round(3)
+    write_csv(path, list(columns), np.transpose(list(columns.values())).tolist())
+
+
+def _text(result: Measurement, rig: Rig, embedded: bool, csv: Path | None, plot: Path | None) -> str:
+    resumed = f", {result.resumed_positions} of them from before" if result.resumed_positions else ""
+    rows: list[tuple[str, object]] = [
+        ("Patterns", f"{len(result.names)} elements" if embedded else ", ".join(result.names)),
+        ("Positions", f"{result.positions}{resumed}, each within {result.pointing_error_deg:.2f} deg"),
+        ("Readings", result.readings),
+    ]
+    if result.noise_db is not None:
+        rows.append(("Noise", f"{result.noise_db:.1f} dB of the rms reading"))
+    if not embedded:
+        levels_db = field_db(result.responses[..., 0])
+        row, column = np.unravel_index(levels_db.argmax(), levels_db.shape)
+        place = f"({result.theta_deg[row]:g}, {result.phi_deg[column]:g})"
+        rows.append(("Peak", f"{levels_db.max():.2f} {'dB' if result.has_phase else 'dBm'} at {place}"))
+    rows += [(title, path) for title, path in (("Store", result.store), ("Table", csv), ("Plot", plot)) if path]
+    if not embedded or result.doubt:
+        return table(rows, "<<")
+    held = rig.array.polarization or Polarization.named("theta")
+    name = next((each for each in ("theta", "phi", "rhcp", "lhcp") if Polarization.named(each) == held), None)
+    keys = f'patterns = "{result.store.as_posix()}"' + (f' and polarization = "{name}"' if name else "")
+    advice = f"To use them, put {keys} in [array], in place of any model and of [calibration]."
+    return f"{table(rows, '<<')}\n{advice}"
