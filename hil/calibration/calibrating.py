@@ -96,8 +96,8 @@ def calibrate(
                 power_dbm = prober.power_dbm(prober.resting[0])
 
     shortfall, spent = calibration.rejected, prober.measurer
-    if not shortfall and calibration.uncertainty_deg > tolerance_deg:
-        shortfall = _too_unsure(calibration.uncertainty_deg, tolerance_deg, spent.readings)
+    if not shortfall and (uncertainty_deg := calibration.uncertainty_deg or 0) > tolerance_deg:
+        shortfall = _too_unsure(uncertainty_deg, tolerance_deg, spent.readings)
     notes = () if calibration.rejected else (*estimate.notes, *_remarks(calibration), *_wave_remarks(calibration, rig))
     return CalibrationRun(
         calibration, prober.resting[0], power_dbm, spent.readings, spent.discarded, shortfall, notes, run_seed, file
@@ -222,7 +222,7 @@ def _wave_remarks(calibration: Calibration, rig: Rig) -> list[str]:
     gains, model = calibration.channel_gains[alive], calibration.model_response[alive]
     positions_rad = rig.array.wavenumber_rad_m * rig.array.positions_m[alive]
     if len(gains) >= 3 and read_wiring(gains * model, model, positions_rad).faulty:
-        return ["The phases look like those of swapped elements or a reversed phase sense. Run hil check."]
+        return ["The phases look like swapped elements, a reversed phase sense or a mirrored source. Run hil check."]
     if other := other_source(gains, positions_rad, calibration.source):
         return [
             f"The phases slope as if the wave came from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}). Unless the "

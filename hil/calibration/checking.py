@@ -117,6 +117,8 @@ def _check_devices(rig: Rig, readings: int) -> Checkup:
 
 
 def _judge_meter(levels_dbm: list[float], found: Findings) -> tuple[float, float]:
+    # The first reading may be left over from before, or be taken while the meter finds its range.
+    levels_dbm = levels_dbm[1:] if len(levels_dbm) > 2 else levels_dbm
     power_dbm, noise_db = float(np.mean(levels_dbm)), float(np.std(levels_dbm, ddof=1))
     if noise_db > _UNSTEADY_DB:
         message = f"Readings of one setting scatter by {noise_db:.1f} dB rms."

@@ -3,9 +3,22 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
+import numpy as np
+
+from hil.arrays.units import power_db
 from hil.calibration.findings import Fault
 from hil.devices import Positioner, Rig
+from hil.digital import Receiver
 from hil.errors import DeviceError
+
+_BLOCKS = 8
+"""Tries for one clean block."""
+_SILENT_DB = 20
+_BLOCK_ADVICE = {
+    "overflow": "loses samples. Lower its sample rate.",
+    "unsynchronized": "says that its channels are not lined up. Wait for its calibration to finish.",
+    "clipped": "reaches full scale. Lower its gain.",
+}
 
 
 def reach_devices(rig: Rig, stack: ExitStack) -> tuple[dict[str, str], list[Fault]]:
@@ -38,9 +51,30 @@ def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
     device = rig.devices[role]
     if role == "controller":
         rig.controller.apply(rig.quiescent_codes(), everything=True)
-        if not rig.description.get(role, {}).get("acknowledge", rig.description.get(role, {}).get("driver") != "text"):
+        keys = rig.description.get(role, {})
+        if keys.get("driver") == "text" and not keys.get("acknowledge"):
             return "the quiescent beam was sent; it acknowledges nothing, so only readings can show that it listens"
         return "took the quiescent beam"
     if isinstance(device, Positioner):
         return "at azimuth {:g}, elevation {:g} deg".format(*device.position_deg())
+    if isinstance(device, Receiver):
+        return _listen(device, faults)
     return "connected"
+
+
+def _listen(receiver: Receiver, faults: list[Fault]) -> str:
+    block = None
+    for _ in range(_BLOCKS):
+        block = receiver.read() or block
+        if block is None or not block.fault:
+            break
+    if block is None:
+        raise DeviceError("It gave no samples.")
+    if block.fault:
+        faults.append(Fault("receiver", f"The receiver {_BLOCK_ADVICE[block.fault]}"))
+    # About the mean, since a converter with no input may still have an offset.
+    powers = np.var(block.samples, axis=1)
+    levels_db = power_db(powers)
+    for channel in np.flatnonzero((powers == 0) | (levels_db < np.median(levels_db) - _SILENT_DB)):
+        faults.append(Fault("receiver", f"The receiver's channel {channel + 1} is silent beside the others."))
+    return f"{len(powers)} channels at {levels_db.min():.1f} to {levels_db.max():.1f} dB of full scale"

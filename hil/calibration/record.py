@@ -33,10 +33,10 @@ class Calibration:
     date: str
     """ISO 8601, in UTC."""
     readings: int
-    residual_db: float
-    uncertainty_deg: float
-    uncertainty_db: float
-    """The estimated rms errors of the gains of the live channels."""
+    residual_db: float | None
+    uncertainty_deg: float | None
+    uncertainty_db: float | None
+    """The estimated rms errors of the gains of the live channels. None where they came from other software."""
     phase_states: Complexes | None = None
     attenuator_states: Complexes | None = None
     """Measured tables, shape (elements, codes). The nominal ones hold where there are none."""

@@ -62,9 +62,11 @@ def measure_tables(prober: Prober, gains: Estimate, readings: int, rng: np.rando
     measured = (by_phase - backgrounds)[clear]
     phase_errors = _log_errors(measured, prober.states[clear][:, phase_codes], phase_noise[clear], phase_codes, prober)
     means = phase_errors.mean(axis=1, keepdims=True)
-    responses, errors = gains.responses.copy(), gains.errors.copy()
+    # An element that is too faint for a table still gets a gain, against its nominal states.
+    nominal = prober.states[:, phase_codes] - prober.states[:, phase_codes].mean(axis=1, keepdims=True)
+    responses = (by_phase * nominal.conj()).sum(axis=1) / (np.abs(nominal) ** 2).sum(axis=1)
     responses[clear] = np.exp(means[:, 0])
-    errors[:, clear] = np.sqrt(phase_noise[clear].mean(axis=1) / 2 / len(phase_codes))
+    errors = np.tile(np.sqrt(phase_noise.mean(axis=1) / 2 / (np.abs(nominal) ** 2).sum(axis=1)), (2, 1))
     phases, levels = prober.phases.copy(), prober.levels.copy()
     phases[clear] *= np.exp(phase_errors - means)
     if len(level_codes) > 1:

@@ -106,9 +106,9 @@ def _calibration(record: dict[str, Any]) -> Calibration:
         method=_value(record, "method", str),
         date=_value(record, "date", str),
         readings=_value(record, "readings", int),
-        residual_db=float(_reals(record, "residual_db", ())),
-        uncertainty_deg=float(_reals(record, "uncertainty_deg", ())),
-        uncertainty_db=float(_reals(record, "uncertainty_db", ())),
+        residual_db=_figure(record, "residual_db"),
+        uncertainty_deg=_figure(record, "uncertainty_deg"),
+        uncertainty_db=_figure(record, "uncertainty_db"),
         dead_elements=tuple(number - 1 for number in dead),
         wiring=_value(record, "wiring", dict),
         rejected=None if record.get("rejected") is None else _value(record, "rejected", str),
@@ -123,6 +123,10 @@ def _value(record: dict[str, Any], key: str, kind: type) -> Any:
         wanted = {dict: "an object", list: "a list", str: "text", int: "a whole number"}[kind]
         raise InputError(f'"{key}" should be {wanted}.')
     return record[key]
+
+
+def _figure(record: dict[str, Any], key: str) -> float | None:
+    return None if _value(record, key, object) is None else float(_reals(record, key, ()))
 
 
 def _reals(record: dict[str, Any], key: str, *shapes: tuple[int | None, ...]) -> Reals:

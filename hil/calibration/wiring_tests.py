@@ -103,7 +103,7 @@ def _report_ageing(measured: Complexes, expected: Complexes, stored: Calibration
     turns = np.exp(1j * np.angle(measured * expected.conj()))
     change_deg = float(np.sqrt(np.mean(np.angle(turns * turns.sum().conj(), deg=True) ** 2)))
     message = f"The channels are {change_deg:.1f} degrees rms from the calibration of {stored.date[:10]}."
-    if change_deg > _STALE_DEG + 3 * stored.uncertainty_deg:
+    if change_deg > _STALE_DEG + 3 * (stored.uncertainty_deg or 0):
         found.faults.append(Fault("calibration", f"{message} Check where the source is, or calibrate again."))
     else:
         found.passed.append(message)

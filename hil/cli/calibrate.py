@@ -10,8 +10,10 @@ import typer
 
 from hil.arrays import Direction
 from hil.arrays.units import field_db
-from hil.calibration import CalibrationRun, calibrate
+from hil.calibration import Calibration, CalibrationRun, calibrate, write_calibration
 from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
+from hil.calibration.phaser_files import read_phaser_calibration
+from hil.calibration.stored import check_destination
 from hil.cli.options import RigPath, Seed, command_wire
 from hil.cli.output import Result, progress, table
 from hil.devices import Rig
@@ -38,15 +40,20 @@ def command(
     ] = DEFAULT_TOLERANCE_DEG,
     settle_s: Settle = 0.0,
     seed: Seed = None,
+    from_phaser: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Measure nothing: convert the Phaser kit's own .pkl files.")
+    ] = None,
 ) -> Result:
     """Measure each channel's gain and phase from one source, and leave the calibrated beam latched."""
-    rig = rig_to_measure(rig_file)
+    rig, direction = rig_to_measure(rig_file), None if source is None else Direction.parse(source)
+    if from_phaser is not None:
+        return _imported(rig, from_phaser, direction, out)
     with counted_readings() as on_reading:
         run = calibrate(
             rig,
             method=method,
             readings=readings,
-            source=None if source is None else Direction.parse(source),
+            source=direction,
             tolerance_deg=tolerance_deg,
             settle_s=settle_s,
             seed=seed,
@@ -85,6 +92,16 @@ def counted_readings() -> Iterator[Callable[[int], None]]:
         yield show
 
 
+def _imported(rig: Rig, folder: Path, source: Direction | None, out: Path) -> Result:
+    check_destination(out)
+    calibration = read_phaser_calibration(folder, rig, source)
+    write_calibration(out, calibration)
+    data = {"channel_gains": calibration.channel_gains, "readings": 0, "method": calibration.method, "file": out}
+    return Result(
+        data, "\n".join([_gains(calibration), "", f"Written to {out}. No device was opened.", *_use(rig, out)])
+    )
+
+
 def _text(run: CalibrationRun, rig: Rig, out: Path) -> str:
     calibration = run.calibration
     if calibration.rejected:
@@ -92,12 +109,6 @@ def _text(run: CalibrationRun, rig: Rig, out: Path) -> str:
             f"The result is rejected. It is in {run.file} for study, and {out} was not written. "
             "The rig's quiescent beam is latched."
         )
-    gains = [
-        (element + 1, "dead", "")
-        if element in calibration.dead_elements
-        else (element + 1, f"{field_db(gain):+.2f}", f"{np.angle(gain, deg=True):+.1f}")
-        for element, gain in enumerate(run.channel_gains)
-    ]
     lost = f", and {run.discarded_readings} discarded" if run.discarded_readings else ""
     rows = [
         ("Method", calibration.method),
@@ -107,13 +118,24 @@ def _text(run: CalibrationRun, rig: Rig, out: Path) -> str:
         ("File", run.file),
     ]
     level = "" if run.power_dbm is None else f", and reads {run.power_dbm:.2f} dBm"
-    lines = [table([("element", "gain dB", "phase deg"), *gains], ">"), "", table(rows, "<<"), *run.notes]
-    lines.append(f"The calibrated beam is latched{level}.")
-    named = calibration_path(rig)
-    if named is None or named.resolve() != out.resolve():
-        try:
-            name = out.resolve().relative_to(Path(rig.source).resolve().parent)
-        except ValueError:
-            name = out.resolve()
-        lines.append(f'To use it, put this in {rig.source}:\n\n[calibration]\nfile = "{name.as_posix()}"')
-    return "\n".join(lines)
+    state = f"The calibrated beam is latched{level}."
+    return "\n".join([_gains(calibration), "", table(rows, "<<"), *run.notes, state, *_use(rig, out)])
+
+
+def _gains(calibration: Calibration) -> str:
+    rows = [
+        (element + 1, "dead", "")
+        if element in calibration.dead_elements
+        else (element + 1, f"{field_db(gain):+.2f}", f"{np.angle(gain, deg=True):+.1f}")
+        for element, gain in enumerate(calibration.channel_gains)
+    ]
+    return table([("element", "gain dB", "phase deg"), *rows], ">")
+
+
+def _use(rig: Rig, out: Path) -> list[str]:
+    """How to put the file to use, unless the rig names it already."""
+    named, path, folder = calibration_path(rig), out.resolve(), Path(rig.source).resolve().parent
+    if named is not None and named.resolve() == path:
+        return []
+    name = path.relative_to(folder) if path.is_relative_to(folder) else path
+    return [f'To use it, put this in {rig.source}:\n\n[calibration]\nfile = "{name.as_posix()}"']

@@ -1,0 +1,156 @@
+"""The tables of docs/calibration.md, on simulated benches.
+
+    python benchmarks/calibration.py [accuracy] [nulls] [faults]
+
+The simulator's truth scores the results, and nothing that is scored sees it. The exit status is 1 if calibration
+from power alone misses 1 degree or 0.15 dB rms in 8 readings an element on a bench with the reference errors.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import hil
+from hil.calibration import calibrate, check
+from hil.cli.output import table
+from hil.quantization import search_codes
+from simulators import Bench
+
+SEEDS = range(1, 21)
+DIPOLES = Bench.reference().contents["true_array"]["model"]
+ROUGH = {"gain_db": 1, "phase_deg": 10, "bit_phase_deg": 1, "bit_gain_db": 0.1, "attenuator_deg_per_db": 1}
+
+
+class PowerOnly:
+    """A bench's meter without its phase."""
+
+    def __init__(self, meter):
+        self.open, self.close, self.read_dbm = meter.open, meter.close, meter.read_dbm
+
+
+def range_bench(seed, elements, errors, **changes):
+    """A line with one source 25 degrees off broadside, at -50 dBm on each element."""
+    geometry = {"kind": "linear", "elements": elements, "spacing_wavelengths": 0.5}
+    return Bench.reference(
+        seed=seed,
+        array={"geometry": geometry, "look_deg": [90, 65], "taper": None},
+        source=[{"direction_deg": [90, 65], "power_dbm": -50, "wanted": True}],
+        errors={"gain_db": 1, **errors},
+        true_array=None,
+        noise=None,
+        **changes,
+    )
+
+
+def gain_errors(bench, gains):
+    """Rms degrees and dB against each live channel's true gain, averaged over its phase states."""
+    zeros = np.zeros(bench.array.elements, dtype=int)
+    settings = [hil.Codes(zeros + code, zeros) for code in range(bench.quantizer.phase.states)]
+    true = np.mean([bench.chain.excitation(each) / bench.quantizer.excitation(each) for each in settings], axis=0)
+    ratios = gains[true != 0] / true[true != 0]
+    logs = np.log(ratios / ratios.mean())
+    return np.degrees(logs.imag.std()), 8.686 * logs.real.std()
+
+
+def accuracy():
+    coarse = {"hardware": {"phase": {"bits": 2, "sense": "delay"}, "attenuator": None}}
+    cases = [
+        *((f"{elements} elements", "power", elements, 8, {}, {}) for elements in (4, 8, 32, 64)),
+        ("32", "power", 32, 4, {}, {}),
+        ("32, 2-bit shifters, no attenuators", "power", 32, 8, {}, coarse),
+        ("32, three dead", "power", 32, 8, {"dead": [1, 9, 10]}, {}),
+        ("32, floor 10 dB above one element", "power", 32, 8, {}, {"meter": {"floor_dbm": -40}}),
+        ("32, meter noise 0.3 dB", "power", 32, 8, {}, {"meter": {"noise_db": 0.3}}),
+        ("32, 2 deg and 0.2 dB on each bit", "power", 32, 8, {"bit_phase_deg": 2, "bit_gain_db": 0.2}, {}),
+        ("8 elements", "rev", 8, 8, {}, {}),
+        ("32 elements", "rev", 32, 8, {}, {}),
+        ("32 elements", "vector", 32, 8, {}, {}),
+    ]
+    rows, met = [("bench", "method", "readings an element", "deg", "worst", "dB", "worst", "stated deg")], True
+    for name, method, elements, each, errors, changes in cases:
+        results = []
+        for seed in SEEDS:
+            bench = range_bench(seed, elements, {"phase_deg": 1000, **errors}, **changes)
+            run = calibrate(bench.rig(), method=method, readings=each * elements, seed=seed)
+            results.append((*gain_errors(bench, run.channel_gains), run.calibration.uncertainty_deg))
+        (deg, db, stated), (worst_deg, worst_db, _) = np.median(results, axis=0), np.max(results, axis=0)
+        rows.append((name, method, each, *(f"{value:.2f}" for value in (deg, worst_deg, db, worst_db, stated))))
+        if (method, each, errors, changes) == ("power", 8, {}, {}):
+            met &= worst_deg < 1 and worst_db < 0.15
+    print(table(rows, "<<"), end="\n\n", flush=True)
+    return met
+
+
+def nulling(seed, errors, model, method):
+    """The shallower open-loop null in dB, and the SINR after antisymmetric adaptation."""
+    changes = {"seed": seed, "errors": errors, "array": {"model": model}}
+    bench = Bench.reference(**changes)
+    rig = bench.rig()
+    if method:
+        # The same seed gives the same channels, here with the interferers off.
+        quiet = Bench.reference(**changes, source=bench.contents["source"][:1])
+        readings = 8 * 32 if method == "power" else 64 * 32
+        rig = calibrate(quiet.rig(), method=method, readings=readings, seed=seed).calibration.applied_to(rig)
+    nulls = bench.interferers()
+    weights = hil.null_steering(rig.array, rig.look, nulls, quiescent=rig.array.quiescent_weights(rig.look))
+    codes = search_codes(rig.array, rig.quantizer, weights, rig.look, nulls)
+    look, *others = np.abs(bench.field(codes, 90, [each.phi_deg for each in (rig.look, *nulls)]))
+    hil.adapt(rig, optimizer="ga", phase_lsbs=4, antisymmetric=True, readings=1000, seed=seed)
+    return 20 * np.log10(max(others) / look), bench.sinr_db()
+
+
+def nulls():
+    rows = [("channels", "rig's model", "calibration", "null dB", "worst tenth", "SINR dB", "worst tenth")]
+    for name, errors in (("reference", {}), ("rough", ROUGH), ("perfect", None)):
+        for model in (None, DIPOLES):
+            for method in (None, "power", "vector") if errors is not None else (None,):
+                depths, sinrs = np.transpose([nulling(seed, errors, model, method) for seed in SEEDS])
+                figures = (*np.quantile(depths, [0.5, 0.9]), *np.quantile(sinrs, [0.5, 0.1]))
+                rows.append(
+                    (name, "dipoles" if model else "isotropic", method or "none", *map("{:.1f}".format, figures))
+                )
+    print(table(rows, "<<<"), end="\n\n", flush=True)
+    return True
+
+
+def planted(kind, elements, rng):
+    """The keys of [errors] for a fault at a random place, and what the check should say."""
+    element, value = int(rng.integers(elements - 1)), int(rng.integers(2))
+    if kind in ("phase", "attenuator"):
+        bit = int(rng.integers(8 if kind == "phase" else 6))
+        stuck = {"element": element + 1, "part": kind, "bit": bit, "value": value}
+        return {"stuck": [stuck]}, {("stuck", (element,), kind, bit)}
+    return {
+        "none": ({}, set()),
+        "dead": ({"dead": [element + 1]}, {("dead", (element,), None, None)}),
+        "swapped": ({"swapped": [[element + 1, element + 2]]}, {("swapped", (element, element + 1), None, None)}),
+        "reversed": ({"reversed_phase": True}, {("reversed_phase", (), None, None)}),
+    }[kind]
+
+
+def faults():
+    kinds = ("none", "dead", "phase", "attenuator", "swapped", "reversed")
+    rows = [("elements", *kinds, "wrong findings", "readings an element")]
+    for elements in (4, 8, 32):
+        right, wrong, readings = dict.fromkeys(kinds, 0), 0, []
+        for kind in kinds:
+            for seed in SEEDS:
+                errors, expected = planted(kind, elements, np.random.default_rng(seed))
+                rig = range_bench(seed, elements, {"phase_deg": 5, **errors}).rig()
+                result = check(replace(rig, devices={**rig.devices, "meter": PowerOnly(rig.meter)}), seed=seed)
+                found = {(each.kind, each.elements, each.part, each.bit) for each in result.faults}
+                right[kind] += found == expected
+                wrong += len(found - expected)
+                readings.append(result.readings / elements)
+        rows.append((elements, *right.values(), wrong, f"{np.median(readings):.0f}"))
+    print(f"Runs of {len(SEEDS)} with exactly the right findings\n{table(rows)}", end="\n\n", flush=True)
+    return True
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (accuracy, nulls, faults)}
+    with threadpool_limits(1):
+        outcomes = [parts[name]() for name in sys.argv[1:] or parts]
+    sys.exit(not all(outcomes))
