@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hil.arrays.directions import checked_angles, unit_vectors
 from hil.arrays.interpolation import ANGLE_TOLERANCE_DEG, GridAxis
+from hil.arrays.phase_centres import fit_phase_centres
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.arrays.units import SPEED_OF_LIGHT_M_S
 from hil.errors import InputError
@@ -214,7 +215,7 @@ class PatternSet:
             if self.positions_m is not None and not math.isnan(self.frequencies_hz[plane]):
                 starts.insert(0, self.positions_m * (2 * np.pi * self.frequencies_hz[plane] / SPEED_OF_LIGHT_M_S))
             fine = max(self._theta.widest_step(), self._phi.widest_step()) <= 0.25 and len(self.frequencies_hz) == 1
-            self._centres[plane] = starts[0] if fine else _fit_centres(*self._phase_steps(plane), starts)
+            self._centres[plane] = starts[0] if fine else fit_phase_centres(*self._phase_steps(plane), starts)
         return self._centres[plane]
 
     def _phase_steps(self, plane: int) -> tuple[Reals, Complexes]:
@@ -227,20 +228,6 @@ class PatternSet:
             fields.append(self._read(plane, rows, columns))
         products = [(each * fields[0].conj()).sum(axis=-1) for each in fields[1:]]
         return np.concatenate([each - vectors[0] for each in vectors[1:]]), np.nan_to_num(np.concatenate(products))
-
-
-def _fit_centres(steps: Reals, products: Complexes, starts: list[Reals]) -> Reals:
-    """Least squares on the phase steps, weighted by power. Of several starts, each port keeps its best."""
-    strength = np.abs(products)
-    inverse = np.linalg.pinv(np.einsum("np,ni,nj->pij", strength, steps, steps, optimize=True), rcond=1e-6)
-    fits, flatness = [], []
-    for centres in starts:
-        for _ in range(4):
-            left = np.angle(products * np.exp(-1j * (steps @ centres.T)))
-            centres = centres + np.einsum("pij,pj->pi", inverse, (strength * left).T @ steps)
-        fits.append(centres)
-        flatness.append((products * np.exp(-1j * (steps @ centres.T))).real.sum(axis=0))
-    return np.asarray(np.array(fits)[np.argmax(flatness, axis=0), np.arange(products.shape[1])])
 
 
 def _weighted_rows(table: Reals, which: Integers, weights: Reals) -> Reals:

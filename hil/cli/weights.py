@@ -9,11 +9,10 @@ import numpy as np
 import typer
 
 from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, null_depth_db, sidelobe_db
-from hil.arrays.cuts import covers_area
-from hil.arrays.directions import split_angles
+from hil.arrays.directions import sphere_quadrature, split_angles
 from hil.arrays.types import Complexes
 from hil.arrays.units import field_db
-from hil.cli.options import RigPath, command_rig
+from hil.cli.options import RigPath, command_rig, command_wire
 from hil.cli.output import Result, table
 from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, parse_constraint, solve
 from hil.devices import Rig
@@ -116,7 +115,7 @@ def command(
     if apply and codes is not None:
         with rig.open("controller"):
             rig.controller.apply(codes, everything=True)
-    data |= {"files": files, "applied": apply}
+    data |= {"files": files, "applied": apply and not getattr(command_wire.get(), "dry_run", False)}
     return Result(data, _text(data, codes))
 
 
@@ -161,7 +160,9 @@ def _merits(request: Request, weights: Complexes, everything: bool) -> dict[str,
     if everything:
         merits["sidelobe_db"] = sidelobe_db(array, weights, look)
         merits["beamwidth_deg"] = beamwidth_deg(array, weights, look)
-        if covers_area(array, look):
+        theta, phi, shares = sphere_quadrature(32)
+        # On less than a hemisphere, the power that is left out would flatter the directivity.
+        if (shares * array.covers(theta, phi)).sum() > 0.49:
             merits["directivity_dbi"] = directivity_dbi(array, weights, look)
         if scene is None:
             inr_db = request.options.get("inr_db", DEFAULT_INR_DB)

@@ -1,6 +1,7 @@
 """Plots of one beam: cuts, polar cuts and a u-v map."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,10 @@ def _cuts(array: Array, look: Direction, nulls: Sequence[Direction]) -> list[Cut
     cuts = [] if nulls else [first]
     for other in nulls or [Direction.from_vector(np.cross(first.zero, first.towards))]:
         if len(cuts) < _MOST_CUTS and all(_place(cut, other) is None for cut in cuts):
-            cuts.append(Cut.through(array, look, other))
+            cut = Cut.through(array, look, other)
+            cuts.append(
+                replace(cut, label=f"degrees from {look} towards {other}") if nulls and _place(cut, other) else cut
+            )
     return [readable_cut(cut) for cut in cuts]
 
 

@@ -41,6 +41,12 @@ def test_elements_far_from_the_origin_interpolate_as_well():
     np.testing.assert_allclose(tabulated(*SPHERE, moved).at(theta, phi), moved.fields(theta, phi), atol=1e-4)
 
 
+def test_a_line_whose_far_end_turns_over_half_a_cycle_each_step_interpolates():
+    line = hil.Array(np.outer(np.arange(32) * 0.15, [1, 0, 0]), 1e9, model=ANTENNA.model)
+    theta, phi = np.random.default_rng(0).uniform(0, [[180], [360]], (2, 100))
+    np.testing.assert_allclose(tabulated(*SPHERE, line).at(theta, phi), line.fields(theta, phi), atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("theta", "phi", "inside", "outside", "coverage"),
     [
