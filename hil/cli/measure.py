@@ -119,9 +119,10 @@ def _read_codes(path: Path, rig: Rig) -> dict[str, Codes]:
         try:
             keys = json.loads(text)
             found = {"adapted": Codes(np.array(keys["phase_codes"]), np.array(keys["attenuator_codes"]))}
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(
-                f"{path}: it is neither a run log nor a JSON object with whole-number phase_codes and attenuator_codes."
+                f"{path}: it is neither a run log nor a JSON object with phase_codes and attenuator_codes: {cause}."
             ) from None
     quantizer = rig.quantizer
     try:

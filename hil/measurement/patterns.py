@@ -159,22 +159,16 @@ class _Request:
         try:
             with rig.open("controller", "meter", "positioner"):
                 sweep.run(self.on_position)
+                responses, noise_db, doubt = solve(grid, np.array(log.readings))
+                responses = responses[grid.position_of]
+                # Now, so that a table that sticks on its way home cannot withhold the result.
+                self._store(grid, responses, [name + " (no phase)" * (not has_phase) for name in names], places_m)
                 rig.controller.apply(last)
                 if not positioner.mount.overrun_deg(0, 0):
                     positioner.move_to(0, 0)
         except (DeviceError, KeyboardInterrupt) as error:
             raise sweep.stopped(error) from error
 
-        responses, noise_db, doubt = solve(grid, np.array(log.readings))
-        responses = responses[grid.position_of]
-        # One polarization was measured. This is the field whose response to it is what was read.
-        fields = responses[None, ..., None] * Polarization.named(rig.array.polarization or "theta").arriving.conj()
-        ports = names if has_phase else tuple(f"{name} (no phase)" for name in names)
-        patterns = PatternSet(grid.theta_deg, grid.phi_deg, np.array([rig.array.frequency_hz]), fields, ports, places_m)
-        if places_m is not None and not patterns.covers(rig.look.theta_deg, rig.look.phi_deg):
-            _log.warning("The patterns cover %s, which leaves out the look direction.", patterns.coverage)
-        set_aside(self.out)
-        write_store(self.out, patterns)
         log.finish()
         return Measurement(
             theta_deg=grid.theta_deg,
@@ -191,6 +185,17 @@ class _Request:
             noise_db=noise_db,
             doubt=doubt,
         )
+
+    def _store(self, grid: Grid, responses: Complexes, ports: Sequence[str], places_m: Reals | None) -> None:
+        array, look = self.rig.array, self.rig.look
+        # One polarization was measured. This is the field whose response to it is what was read.
+        fields = responses[None, ..., None] * Polarization.named(array.polarization or "theta").arriving.conj()
+        frequencies_hz = np.array([array.frequency_hz])
+        patterns = PatternSet(grid.theta_deg, grid.phi_deg, frequencies_hz, fields, tuple(ports), places_m)
+        if places_m is not None and not patterns.covers(look.theta_deg, look.phi_deg):
+            _log.warning("The patterns cover %s, which leaves out the look direction.", patterns.coverage)
+        set_aside(self.out)
+        write_store(self.out, patterns)
 
 
 def _mirrored(array: Array, grid: Grid, responses: Complexes) -> str | None:

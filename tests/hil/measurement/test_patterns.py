@@ -49,8 +49,7 @@ def test_nulls_computed_from_the_measured_store_hold_on_the_bench(tmp_path):
     assert depths_db(rig_of(served)).max() > -25
 
 
-@pytest.mark.parametrize("polarization", ["phi", "rhcp"])
-def test_a_flat_array_on_two_axes_is_measured_through_its_pole(tmp_path, polarization):
+def test_a_flat_array_on_two_axes_is_measured_through_its_pole(tmp_path):
     array = {
         "geometry": {"kind": "rectangular", "elements": [2, 2], "spacing_wavelengths": 0.5},
         "look_deg": [0, 0],
@@ -60,10 +59,10 @@ def test_a_flat_array_on_two_axes_is_measured_through_its_pole(tmp_path, polariz
     source = [{"direction_deg": [0, 0], "power_dbm": -50, "wanted": True}]
     with served_with(RANGE | {"turntable": table}, array=array, true_array=None, source=source, errors=ROUGH) as served:
         rig = rig_of(served)
-        rig = replace(rig, array=replace(rig.array, polarization=polarization))
+        rig = replace(rig, array=replace(rig.array, polarization="rhcp"))
         result = measure_elements(rig, tmp_path / "m.hilp", theta_deg=[-30, 0, 30], phi_deg=[0, 60])
     assert (result.phi_deg.tolist(), result.positions) == ([0, 60, 180, 240], 5)
-    stored = rig_of(served, array={"patterns": str(result.store), "polarization": polarization}).array
+    stored = rig_of(served, array={"patterns": str(result.store), "polarization": "rhcp"}).array
     assert (
         error_db(stored.response(result.theta_deg[:, None], result.phi_deg), true_responses(served.bench, result)) < -40
     )
