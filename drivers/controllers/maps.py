@@ -1,0 +1,22 @@
+"""Finding the firmware map that a rig file or a command names."""
+
+from pathlib import Path
+
+from firmware_maps import FirmwareMap, builtin_map, builtin_names
+from firmware_maps.schema import MAP_VERSION
+from hil.errors import InputError, suggest
+from hil.formats.settings import read_toml, resolve, validate
+
+
+def find_map(name: str, folder: Path = Path(), kind: str | None = None) -> FirmwareMap:
+    """A map of ours by its part's name, or a lab's own by a path that ends in .toml."""
+    if name.lower().endswith(".toml"):
+        path = resolve(folder, name)
+        found = validate(FirmwareMap, read_toml(path, "map", MAP_VERSION), path)
+    elif (plain := name.lower().replace("-", "")) in builtin_names():
+        found = builtin_map(plain)
+    else:
+        raise InputError(f'There is no map "{name}". {suggest(name, builtin_names())} A file\'s name ends in .toml.')
+    if kind not in (None, found.kind):
+        raise InputError(f'The map "{name}" has kind = "{found.kind}", and "{kind}" is needed here.')
+    return found

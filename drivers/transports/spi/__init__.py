@@ -1,0 +1,1 @@
+"""SPI from a PC, through a bridge that runs its stock firmware."""

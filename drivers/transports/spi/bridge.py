@@ -1,0 +1,138 @@
+"""What every bridge does: clock frames out on one of several lines, and find its feet after a fault."""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from drivers.transports.link import Link
+from hil.errors import BadReplyError, DeviceError
+from hil.formats.driver_section import DryRunEndError, PlannedFrame, Wire
+
+_log = logging.getLogger(__name__)
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Bytes sent in mode 0, high bit first, and perhaps followed by some that are read."""
+
+    line: int
+    """The chip select or latch enable, from 0."""
+    data: bytes
+    reply_bytes: int = 0
+    expected: bytes | None = None
+    """The reply when all is well, which a dry run takes as given."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The select or latch lines that a controller uses."""
+
+    count: int
+    pulsed: bool = False
+    """Each rests low and pulses high after a frame. Otherwise it rests high and is low during the frame."""
+
+
+class Bridge(ABC):
+    def __init__(self, link: Link, lines: Lines) -> None:
+        self.link, self.lines = link, lines
+        self.in_step = False
+        """Whether each request so far has had its own reply. Until ``restart``, nothing else can be trusted."""
+        self._buffer = b""
+
+    def open(self) -> None:
+        """Only the link is opened. ``attempt`` starts the bridge."""
+        self.in_step = False
+        self.link.open()
+
+    def close(self) -> None:
+        """The bridge goes on driving its lines, because one left floating could latch noise."""
+        self.link.close()
+
+    def restart(self) -> None:
+        self.in_step, self._buffer = False, b""
+        if not self.link.connected:
+            self.link.reconnect()
+        self._start()
+        self.in_step = True
+
+    def attempt(self, action: Callable[[bool], _Value], tries: int) -> _Value:
+        """Run ``action(restarted)``. After a restart of the bridge, the parts' state is in doubt."""
+        for left in reversed(range(tries)):
+            try:
+                if restarted := not self.in_step:
+                    self.restart()
+                return action(restarted)
+            except BadReplyError as error:
+                self.in_step = False
+                if not left:
+                    raise DeviceError(f"{error} Gave up after {tries} tries.") from error
+                _log.warning("%s Starting the bridge afresh.", error)
+                # A late reply must not be taken for the answer to the restart.
+                if self.link.connected:
+                    self._discard(self.link.timeout_s / 2)
+        raise ValueError("tries must be 1 or more.")
+
+    def exchange(self, frame: Frame) -> bytes:
+        """Returns once the frame has been clocked and its line is back at rest."""
+        self.in_step = False
+        reply = self._exchange(frame)
+        self.in_step = True
+        return reply
+
+    def check(self) -> None:
+        """Raise ``BadReplyError`` if the bridge has restarted or gone."""
+        self.in_step = False
+        if stray := self._buffer + self.link.drain(0):
+            raise BadReplyError(f"{self.link.name}: it sent {stray[:40]!r} unasked, and may have restarted.")
+        self._ping()
+        self.in_step = True
+
+    def _discard(self, quiet_s: float) -> None:
+        self._buffer = b""
+        try:
+            self.link.drain(quiet_s)
+        except BadReplyError as error:
+            _log.warning("%s", error)
+
+    def _fill(self, deadline: float) -> bool:
+        """Add to the buffer. False once the deadline has passed."""
+        if (wait_s := deadline - time.monotonic()) <= 0:
+            return False
+        self._buffer += self.link.read(wait_s)
+        return True
+
+    @abstractmethod
+    def _start(self) -> None:
+        """From any state, get ready for frames, with every line at rest."""
+
+    @abstractmethod
+    def _exchange(self, frame: Frame) -> bytes: ...
+
+    @abstractmethod
+    def _ping(self) -> None: ...
+
+
+class DryBridge(Bridge):
+    """Notes each frame with its meaning. Its link is a ``DryLink``."""
+
+    def __init__(self, link: Link, lines: Lines, wire: Wire, describe: Callable[[Frame], str]) -> None:
+        super().__init__(link, lines)
+        self._wire, self._describe = wire, describe
+
+    def _start(self) -> None:
+        """A bridge's own set-up puts no frame on the bus."""
+
+    def _ping(self) -> None:
+        """Nor does this."""
+
+    def _exchange(self, frame: Frame) -> bytes:
+        line = f"line {frame.line + 1}: " if self.lines.count > 1 else ""
+        shown = (frame.data + bytes(frame.reply_bytes)).hex(" ").upper()
+        self._wire.frames.append(PlannedFrame(self.link.name, shown, line + self._describe(frame)))
+        if frame.reply_bytes and frame.expected is None:
+            raise DryRunEndError(f"What follows depends on an answer from {self.link.name}.")
+        return frame.expected or b""

@@ -1,0 +1,135 @@
+"""The ``bridge`` key of a controller's section."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from drivers.transports.link import Link
+from drivers.transports.serial_link import SerialFormat, SerialLink
+from drivers.transports.settings import Address, Seconds
+from drivers.transports.spi.bridge import Bridge, DryBridge, Frame, Lines
+from drivers.transports.spi.bus_pirate import SPEEDS_HZ, BusPirate
+from drivers.transports.spi.firmata import Firmata
+from drivers.transports.spi.native import FtdiLink, NativeBridge, SpidevLink
+from drivers.transports.tapping import tapped
+from hil.errors import InputError
+from hil.formats.driver_section import DriverSection, Wire
+from hil.formats.settings import Section
+
+
+class _BridgeSection(Section):
+    speed_hz: Annotated[float, Field(ge=1000, le=25e6)] = 1e6
+
+    def build(self, lines: Lines, wire: Wire, describe: Callable[[Frame], str]) -> Bridge:
+        """``describe`` gives a frame's meaning in a dry run."""
+        most, which = self._lines_offered(lines.pulsed)
+        if lines.count > most:
+            raise InputError(f"needs {lines.count} select or latch lines, but its bridge has {most}: {which}.")
+        link = tapped(self._link(lines), wire)
+        return DryBridge(link, lines, wire, describe) if wire.dry_run else self._bridge(link, lines)
+
+    def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
+        raise NotImplementedError
+
+    def _link(self, lines: Lines) -> Link:
+        raise NotImplementedError
+
+    def _bridge(self, link: Link, lines: Lines) -> Bridge:
+        return NativeBridge(link, lines)
+
+
+class _SerialBridgeSection(_BridgeSection):
+    port: Address
+    baud: PositiveInt = 115200
+    timeout_s: Annotated[float, Field(gt=0, le=3600)] = 1.0
+
+    def _link(self, lines: Lines) -> Link:
+        return SerialLink(self.port, self.timeout_s, SerialFormat(self.baud))
+
+
+class BusPirateSection(_SerialBridgeSection):
+    kind: Literal["buspirate"]
+    power: bool = False
+    open_drain: bool = False
+
+    @model_validator(mode="after")
+    def _a_speed_that_it_has(self) -> Self:
+        if self.speed_hz not in SPEEDS_HZ:
+            raise ValueError(f"has speed_hz = {self.speed_hz:g}. A Bus Pirate has {', '.join(map(str, SPEEDS_HZ))}.")
+        return self
+
+    def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
+        return 2, "CS and AUX"
+
+    def _bridge(self, link: Link, lines: Lines) -> Bridge:
+        return BusPirate(link, lines, int(self.speed_hz), self.power, self.open_drain)
+
+
+class FirmataSection(_SerialBridgeSection):
+    kind: Literal["firmata"]
+    pins: tuple[Annotated[int, Field(ge=0, le=127)], ...]
+    boot_wait_s: Seconds = 5.0
+
+    @model_validator(mode="after")
+    def _distinct_pins(self) -> Self:
+        if len(set(self.pins)) != len(self.pins):
+            raise ValueError("names a pin twice.")
+        return self
+
+    def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
+        if len(self.pins) > 8 and not pulsed:
+            return 8, "the firmware's limit on SPI devices"
+        return len(self.pins), 'those in "pins"'
+
+    def _bridge(self, link: Link, lines: Lines) -> Bridge:
+        return Firmata(link, lines, self.pins, round(self.speed_hz), self.boot_wait_s)
+
+
+class SpidevSection(_BridgeSection):
+    kind: Literal["spidev"]
+    devices: tuple[str, ...]
+
+    @model_validator(mode="after")
+    def _device_nodes(self) -> Self:
+        named = all(re.fullmatch(r"/dev/spidev[0-9]+\.[0-9]+", node) for node in self.devices)
+        if not named or len(set(self.devices)) != len(self.devices):
+            raise ValueError('needs a different node for each line, as devices = ["/dev/spidev0.0"].')
+        return self
+
+    def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
+        if pulsed:
+            raise InputError('cannot pulse a latch line through spidev. Set latch = "select".')
+        return len(self.devices), 'those in "devices"'
+
+    def _link(self, lines: Lines) -> Link:
+        return SpidevLink(self.devices[: lines.count], round(self.speed_hz))
+
+
+class FtdiSection(_BridgeSection):
+    kind: Literal["ftdi"]
+    url: str
+
+    @model_validator(mode="after")
+    def _one_device(self) -> Self:
+        if not re.fullmatch(r"ftdi://[^/?]*\w[^/?]*/[1-4]", self.url):
+            raise ValueError('needs a url that names one device, as "ftdi://ftdi:232h/1". ftdi_urls.py lists them.')
+        return self
+
+    def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
+        return (4, "AD4 to AD7") if pulsed else (5, "AD3 to AD7")
+
+    def _link(self, lines: Lines) -> Link:
+        return FtdiLink(self.url, round(self.speed_hz), lines)
+
+
+class SpiDeviceSettings(DriverSection):
+    """A controller on an SPI bus."""
+
+    roles = ("controller",)
+    follows_wire = True
+
+    bridge: Annotated[BusPirateSection | FirmataSection | SpidevSection | FtdiSection, Field(discriminator="kind")]
+    settle_s: Seconds = 0.0
+    tries: Annotated[int, Field(ge=1, le=20)] = 3
