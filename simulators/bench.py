@@ -23,7 +23,7 @@ from hil.quantization import Codes, Quantizer
 from simulators.chain import Chain
 from simulators.in_process import BenchController, BenchMeter
 from simulators.scene import Scene
-from simulators.settings import BENCH_VERSION, BenchFile, merged, reference_text
+from simulators.settings import BENCH_VERSION, BenchFile, example_text, merged, reference_text
 
 
 class Bench:
@@ -54,6 +54,9 @@ class Bench:
                 raise InputError(f"has {antenna.elements} elements, but [array] has {self.array.elements}.")
             self.scene = Scene(antenna, settings.source)
         hardware = settings.hardware
+        if settings.controller and quantizer is None:
+            with located(source, "controller"):
+                quantizer = settings.controller.quantizer(antenna.elements)
         with located(source, "hardware"):
             self.quantizer = quantizer or build_quantizer(
                 antenna.elements, hardware.phase, hardware.attenuator, self.folder
@@ -67,6 +70,7 @@ class Bench:
         self._meter_rng, self._clock = self.random_stream("meter"), clock
         self.codes = self.power_on_codes
         """The setting that is latched."""
+        self._factors: ArrayLike = 1.0
         self._leaving, self._latched_at = self.chain.excitation(self.codes), -math.inf
 
     @classmethod
@@ -78,6 +82,11 @@ class Bench:
     def reference(cls, **changes: Any) -> Self:
         """The reference bench, with keys replaced as for ``load``."""
         return cls(merged(tomllib.loads(reference_text()), changes), "reference bench")
+
+    @classmethod
+    def example(cls, name: str, **changes: Any) -> Self:
+        """A bench for ``"adar1000"``, ``"discrete"`` or ``"phaser"``, with keys replaced as for ``load``."""
+        return cls(merged(tomllib.loads(example_text(name)), changes), f"{name} bench")
 
     def rig(self) -> Rig:
         """The bench as a rig in this process: no wire, and the same readings as over one."""
@@ -94,15 +103,16 @@ class Bench:
         zeros = np.zeros(self.array.elements, dtype=np.int64)
         return Codes(zeros, zeros)
 
-    def latch(self, codes: Codes) -> None:
+    def latch(self, codes: Codes, factors: ArrayLike = 1.0) -> None:
+        """``factors`` multiply the elements, for what codes cannot say, such as a channel that is switched off."""
         self.quantizer.check(codes)
         if self.settings.hardware.settling_s and codes != self.codes:
             self._leaving, self._latched_at = self.excitation_now(), self._clock()
-        self.codes = codes
+        self.codes, self._factors = codes, factors
 
     def excitation_now(self) -> Complexes:
         """The true excitation. After a latch it moves in a straight line to its new value."""
-        target, settling_s = self.chain.excitation(self.codes), self.settings.hardware.settling_s
+        target, settling_s = self._latched(), self.settings.hardware.settling_s
         left = 1 - (self._clock() - self._latched_at) / settling_s if settling_s else 0
         return target + left * (self._leaving - target) if left > 0 else target
 
@@ -130,17 +140,20 @@ class Bench:
 
     def sinr_db(self, codes: Codes | None = None) -> float:
         """The true ratio of wanted signal to interference and noise, at ``codes`` or at the latched setting."""
-        wanted, interference, noise = self._powers_mw(self.chain.excitation(codes or self.codes))
+        wanted, interference, noise = self._powers_mw(self.chain.excitation(codes) if codes else self._latched())
         return float(power_db(wanted) - power_db(interference + noise))
 
     def field(self, codes: Codes, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
         """The true pattern at ``codes``."""
-        return pattern(self.scene.array, excitation(self.chain.excitation(codes)), theta_deg, phi_deg)
+        return pattern(self.scene.array, excitation(self.chain.excitation(codes)), theta_deg, phi_deg, outside="nan")
 
     def interferers(self) -> list[Direction]:
         """Where the unwanted sources are now."""
         scene, now = self.scene, self.readings
         return [scene.direction(each, now) for each in scene.sources if not each.wanted and scene.is_on(each, now)]
+
+    def _latched(self) -> Complexes:
+        return np.asarray(self.chain.excitation(self.codes) * np.asarray(self._factors))
 
     def _powers_mw(self, applied: Complexes) -> tuple[float, float, float]:
         """Wanted, interfering and noise power at the output. Sources are mutually incoherent."""

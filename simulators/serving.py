@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -13,10 +13,10 @@ import tomli_w
 from hil.errors import InputError
 from hil.files import PathLike, write_atomically
 from simulators.bench import Bench
+from simulators.control_serving import ControlLink, Served, serve_controller
 from simulators.emulators.power_meter import PowerMeterEmulator
-from simulators.emulators.text_controller import TextControllerEmulator
 from simulators.faults import Faults
-from simulators.servers import Server, TcpServer, serial_server
+from simulators.servers import Server, TcpServer
 
 RIG_MARK = "# Written for a simulated bench. Its addresses last only while that bench is served.\n"
 _PATH_KEYS = ("file", "patterns")
@@ -47,53 +47,40 @@ def serve(
     meter_port: int = 0,
     timeout_s: float = 1.0,
 ) -> Iterator[ServedBench]:
-    """Serve the controller on a serial port and the meter on a SCPI socket. ``timeout_s`` goes into the rig."""
-    hardware, lock = bench.contents.get("hardware", {}), threading.Lock()
-    controlled = "phase" in hardware or "attenuator" in hardware
-    if not controlled and all(getattr(bench.settings, section) is None for section in _SECTION_SERVERS):
-        raise InputError('The bench has nothing to control: [hardware] needs "phase", "attenuator" or both.')
+    """Serve each of the bench's devices on its own kind of link. ``timeout_s`` goes into the rig."""
+    settings, lock = bench.settings, threading.Lock()
+    sections = [module for section, module in _SECTION_SERVERS.items() if getattr(settings, section) is not None]
+    if not (settings.controlled or sections):
+        raise InputError(
+            'The bench has nothing to control. It needs [controller], or "phase" or "attenuator" in [hardware].'
+        )
 
     def faults(link: str) -> Faults:
-        return Faults([each for each in bench.settings.fault if each.link == link], bench.random_stream(link + " link"))
+        return Faults([each for each in settings.fault if each.link == link], bench.random_stream(link + " link"))
 
-    with (
-        serial_server(TextControllerEmulator(bench), faults("controller"), lock, over_socket=over_socket) as controller,
-        TcpServer(PowerMeterEmulator(bench), faults("meter"), lock, host=host, port=meter_port) as meter,
-        ExitStack() as stack,
-    ):
-        codes = ("{phase}" if "phase" in hardware else "0") + (" {attenuation}" if "attenuator" in hardware else "")
-        rig = {
-            "version": 1,
-            "name": bench.settings.name or "Simulated bench",
-            "array": bench.contents["array"],
-            "controller": {
-                "driver": "text",
-                "port": controller.address,
-                "baud": 115200,
-                "timeout_s": timeout_s,
-                **{part: hardware[part] for part in ("phase", "attenuator") if part in hardware},
-                "set_element": "SET {element} " + codes,
-                "first_element": 1,
-                "latch": "LATCH",
-                "acknowledge": "OK",
-                "settle_s": bench.settings.hardware.settling_s,
-            },
-            "meter": {
+    rig: dict[str, Any] = {"version": 1, "name": settings.name or "Simulated bench", "array": bench.contents["array"]}
+    servers: dict[str, Server] = {}
+    with ExitStack() as stack:
+
+        def add(part: AbstractContextManager[Served]) -> None:
+            roles, more = stack.enter_context(part)
+            rig.update(roles)
+            servers.update(more)
+
+        if settings.controlled:
+            add(serve_controller(bench, ControlLink(faults("controller"), lock, over_socket, host, timeout_s)))
+        for module in sections:
+            add(import_module(module).serve_section(bench, lock, host))
+        if "meter" not in rig:
+            meter = TcpServer(PowerMeterEmulator(bench), faults("meter"), lock, host=host, port=meter_port)
+            servers["meter"] = stack.enter_context(meter)
+            rig["meter"] = {
                 "driver": "scpi",
                 "visa": meter.visa,
                 "timeout_s": timeout_s,
                 "query": "READ?",
                 "unit": "dBm",
-            },
-        }
-        servers: dict[str, Server] = {"controller": controller, "meter": meter}
-        if not controlled:
-            del rig["controller"], servers["controller"]
-        for section, module in _SECTION_SERVERS.items():
-            if getattr(bench.settings, section) is not None:
-                roles, more = stack.enter_context(import_module(module).serve_section(bench, lock, host))
-                rig.update(roles)
-                servers.update(more)
+            }
         yield ServedBench(bench, rig, servers)
 
 

@@ -6,9 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
+from hil.errors import InputError, suggest
 from hil.formats.array_section import ArraySection
+from hil.formats.emitters import PolarizationKey
 from hil.formats.part_sections import AttenuatorSection, PhaseSection
 from hil.formats.settings import Angles, Section
+from simulators.controllers import ControllerHardware
 
 BENCH_VERSION = 1
 Level = Annotated[float, Field(ge=-300, le=300)]
@@ -19,6 +22,17 @@ FaultKind = Literal["lost", "late", "partial", "garbled", "reset", "disconnect",
 def reference_text() -> str:
     """The bench file of the reference bench."""
     return files("simulators").joinpath("reference.toml").read_text(encoding="utf-8")
+
+
+def example_names() -> list[str]:
+    return sorted(each.name.removesuffix(".toml") for each in (files("simulators") / "examples").iterdir())
+
+
+def example_text(name: str) -> str:
+    """The bench file for one kind of controller."""
+    if name not in example_names():
+        raise InputError(f'There is no example bench "{name}". {suggest(name, example_names())}')
+    return (files("simulators") / "examples" / f"{name}.toml").read_text(encoding="utf-8")
 
 
 class HardwareSection(Section):
@@ -43,6 +57,7 @@ class SourceSection(Section):
     first_reading: NonNegativeInt = 0
     last_reading: NonNegativeInt | None = None
     echoes: tuple[EchoSection, ...] = ()
+    polarization: PolarizationKey | None = None
     signal: dict[str, Any] = Field(default_factory=dict)
     """Its waveform, which only a simulated receiver reads."""
 
@@ -107,6 +122,7 @@ class BenchFile(Section):
     array: ArraySection
     true_array: dict[str, Any] = Field(default_factory=dict)
     hardware: HardwareSection = HardwareSection()
+    controller: ControllerHardware | None = None
     source: tuple[SourceSection, ...] = ()
     noise: NoiseSection | None = None
     errors: ErrorsSection = ErrorsSection()
@@ -115,6 +131,18 @@ class BenchFile(Section):
     # The modules that serve these sections check their keys.
     instruments: dict[str, Any] | None = None
     receiver: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _parts_named_once(self) -> Self:
+        if self.controller and (self.hardware.phase or self.hardware.attenuator):
+            raise ValueError(
+                'has [controller], which brings its own parts. Take "phase" and "attenuator" out of [hardware].'
+            )
+        return self
+
+    @property
+    def controlled(self) -> bool:
+        return bool(self.controller or self.hardware.phase or self.hardware.attenuator)
 
 
 def merged(contents: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

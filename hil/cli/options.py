@@ -3,7 +3,7 @@
 import re
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -24,10 +24,10 @@ command_wire: ContextVar[Wire | None] = ContextVar("command_wire", default=None)
 """What --dry-run, --trace, --replay and --leave-on ask of the command that is running."""
 
 
-def command_rig(path: Path) -> Rig:
+def command_rig(path: Path, *, calibration: Literal["required", "optional"] = "required") -> Rig:
     """The rig of a command. Every command loads its rig here."""
     wire = command_wire.get() or Wire()
-    return wired(load_rig(path, wire=wire), wire)
+    return wired(load_rig(path, wire=wire, calibration=calibration), wire)
 
 
 def parse_elements(text: str | None, count: int) -> list[int] | None:

@@ -13,6 +13,7 @@ import typer
 from hil.cli.options import RigPath, command_wire
 from hil.cli.output import Result, table
 from hil.formats.driver_section import DryRunEndError, Wire
+from hil.safety import whole_run
 
 _Command = Callable[..., Any]
 
@@ -44,7 +45,10 @@ def with_wire_options(command: _Command, command_line: str) -> _Command:
         wire = Wire(**{name: options.pop(name) for name in added}, command=command_line)
         token = command_wire.set(wire)
         try:
-            result = command(**options)
+            with whole_run() as switch_off_after_all:
+                result = command(**options)
+                if isinstance(result, Result) and result.shortfall and not wire.dry_run:
+                    switch_off_after_all()
         except DryRunEndError as end:
             return _dry_result(wire, Result({"stopped": str(end)}, str(end)))
         finally:

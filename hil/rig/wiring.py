@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Self
 
 from hil.devices import Device, Rig
-from hil.errors import InputError
+from hil.errors import DeviceError, InputError
 from hil.formats.driver_section import DryRunEndError, PlannedFrame, Wire
 from hil.rig.plugins import find_driver
 
@@ -27,31 +27,44 @@ class _WiredRig(Rig):
 
     @contextmanager
     def open(self, *roles: str) -> Iterator[Self]:
-        wanted = {role: self.device(role, Device) for role in roles or self.devices}  # type: ignore[type-abstract]
-        apart = [role for role in wanted if not find_driver(self.description[role]["driver"], role).follows_wire]
-        names = " and ".join(f"[{role}]" for role in apart)
-        if apart and self.wire.replay:
-            raise InputError(f"{self.source}: traces do not hold what passes to {names}, so this cannot be replayed.")
-        if not self.wire.dry_run:
-            if set(apart) - self._open:
-                _log.warning("The trace will not hold what passes to %s.", names)
-            with super().open(*roles):
-                yield self
-            return
-        with ExitStack() as stack:
-            for role, device in wanted.items():
-                if role not in self._open and role not in apart:
-                    self._open.add(role)
-                    stack.callback(self._open.discard, role)
-                    stack.callback(self._rehearse, role, device.close)
-                    self._rehearse(role, device.open)
-            if apart:
-                raise DryRunEndError(f"What follows needs {names}, whose driver has no frames to show.")
+        gates = {
+            role: _Gate(role, device, find_driver(self.description[role]["driver"], role).follows_wire, self.wire)
+            for role, device in self.devices.items()
+        }
+        with Rig(self.array, self.look, gates, source=self.source, _open=self._open).open(*roles):
+            if skipped := " and ".join(f"[{role}]" for role, gate in gates.items() if gate.skipped):
+                if self.wire.dry_run:
+                    raise DryRunEndError(f"What follows needs {skipped}, whose driver has no frames to show.")
+                raise InputError(f"{self.source}: traces do not hold what passes to {skipped}, so it cannot replay.")
             yield self
 
-    def _rehearse(self, role: str, step: Callable[[], None]) -> None:
-        """One device that wants an answer need not hide the frames of the others."""
+
+@dataclass
+class _Gate:
+    """Stands between a rig and the opening and closing of one device."""
+
+    role: str
+    device: Device
+    follows_wire: bool
+    wire: Wire
+    skipped: bool = False
+
+    def open(self) -> None:
+        if not self.follows_wire and self.wire.trace:
+            _log.warning("The trace will not hold what passes to [%s].", self.role)
+        self.skipped = not (self.follows_wire or self.wire.trace)
+        self._run(self.device.open)
+
+    def close(self) -> None:
+        self._run(self.device.close)
+
+    def _run(self, step: Callable[[], None]) -> None:
+        """In a dry run, one device that wants an answer need not hide the frames of the others."""
         try:
-            step()
-        except DryRunEndError as end:
-            self.wire.frames.append(PlannedFrame(f"[{role}]", "...", str(end)))
+            if not self.skipped:
+                step()
+        except (DryRunEndError, DeviceError) as error:
+            end = error if isinstance(error, DryRunEndError) else error.__cause__
+            if not isinstance(end, DryRunEndError):
+                raise
+            self.wire.frames.append(PlannedFrame(f"[{self.role}]", "...", str(end)))

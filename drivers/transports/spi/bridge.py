@@ -39,6 +39,7 @@ class Lines:
 class Bridge(ABC):
     def __init__(self, link: Link, lines: Lines) -> None:
         self.link, self.lines = link, lines
+        self.is_open = False
         self.in_step = False
         """Whether each request so far has had its own reply. Until ``restart``, nothing else can be trusted."""
         self._buffer = b""
@@ -47,12 +48,16 @@ class Bridge(ABC):
         """Only the link is opened. ``attempt`` starts the bridge."""
         self.in_step = False
         self.link.open()
+        self.is_open = True
 
     def close(self) -> None:
         """The bridge goes on driving its lines, because one left floating could latch noise."""
+        self.is_open = self.in_step = False
         self.link.close()
 
     def restart(self) -> None:
+        if not self.is_open:
+            raise DeviceError(f"{self.link.name}: it is not open. Use it within rig.open() or hil.open_rig().")
         self.in_step, self._buffer = False, b""
         if not self.link.connected:
             self.link.reconnect()

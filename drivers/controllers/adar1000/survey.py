@@ -1,0 +1,42 @@
+"""Measuring the gain law, for which no curve is published."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.controllers.adar1000.controller import Adar1000Array
+from hil.adaptive import Measurer
+from hil.devices import Rig
+from hil.errors import InputError
+from hil.quantization import Codes
+
+
+def measure_gain_law(
+    rig: Rig, elements: Sequence[int] | None = None, step: int = 8, averages: int = 1
+) -> list[tuple[int, float]]:
+    """Pairs for ``gain = { law = ... }``: the median over ``elements`` (from 0), each with the rest powered down.
+
+    It needs one steady source, and reads every ``step``-th VGA code. The quiescent beam is latched afterwards.
+    """
+    controller, count = rig.controller, rig.array.elements
+    if not isinstance(controller, Adar1000Array):
+        raise InputError(f'{rig.source}: a gain law is measured with driver = "adar1000".')
+    chosen = list(range(count) if elements is None else elements)
+    if step < 1 or averages < 1 or not chosen or not set(chosen) <= set(range(count)):
+        raise InputError(f"step and averages must be 1 or more, and elements some of 0 to {count - 1}.")
+    top = controller.gain_states.settings[0][0]
+    vga_codes = [*range(0, top, step), top]
+    measurer = Measurer(controller, rig.meter, 5 * averages * len(chosen) * len(vga_codes), averages=averages)
+    levels_dbm = []
+    with rig.open("controller", "meter"):
+        try:
+            for element in chosen:
+                controller.use_only([element])
+                # Its phase code marks it, or the measurer would take another element's reading for a repeat.
+                own = np.arange(count) == element
+                levels_dbm.append([measurer.measure(Codes(own * 1, own * (top - vga)), "gain") for vga in vga_codes])
+        finally:
+            controller.use_only(None)
+        controller.apply(rig.quiescent_codes())
+    gains_db = np.median(np.array(levels_dbm) - np.array(levels_dbm)[:, -1:], axis=0)
+    return [(code, round(float(gain), 2)) for code, gain in zip(vga_codes, gains_db, strict=True)]

@@ -1,0 +1,69 @@
+"""Putting a bench's controller, of whatever kind, behind its wire."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from hil.errors import InputError
+from simulators.bench import Bench
+from simulators.controllers import Adar1000Hardware, DiscreteHardware, PhaserHardware
+from simulators.emulators.bus_pirate import BusPirateEmulator
+from simulators.emulators.firmata import FirmataEmulator
+from simulators.emulators.text_controller import TextControllerEmulator
+from simulators.faults import Faults
+from simulators.servers import Emulator, Server, serial_server
+
+Served = tuple[dict[str, Any], dict[str, Server]]
+"""Rig sections and servers, by role."""
+_FIRST_PIN = 14
+"""Clear of an Uno's serial and SPI pins."""
+
+
+@dataclass(frozen=True)
+class ControlLink:
+    faults: Faults
+    lock: AbstractContextManager[object]
+    over_socket: bool
+    host: str
+    timeout_s: float
+
+
+@contextmanager
+def serve_controller(bench: Bench, link: ControlLink) -> Iterator[Served]:
+    hardware = bench.settings.controller
+    if isinstance(hardware, PhaserHardware):
+        raise NotImplementedError
+    emulator, keys = _text(bench) if hardware is None else _bridged(bench, hardware)
+    with serial_server(emulator, link.faults, link.lock, over_socket=link.over_socket) as server:
+        keys.get("bridge", keys).update(port=server.address, timeout_s=link.timeout_s)
+        yield {"controller": {**keys, "settle_s": bench.settings.hardware.settling_s}}, {"controller": server}
+
+
+def _text(bench: Bench) -> tuple[Emulator, dict[str, Any]]:
+    hardware = bench.contents["hardware"]
+    codes = ("{phase}" if "phase" in hardware else "0") + (" {attenuation}" if "attenuator" in hardware else "")
+    return TextControllerEmulator(bench), {
+        "driver": "text",
+        "baud": 115200,
+        **{part: hardware[part] for part in ("phase", "attenuator") if part in hardware},
+        "set_element": "SET {element} " + codes,
+        "first_element": 1,
+        "latch": "LATCH",
+        "acknowledge": "OK",
+    }
+
+
+def _bridged(bench: Bench, hardware: Adar1000Hardware | DiscreteHardware) -> tuple[Emulator, dict[str, Any]]:
+    board, lines, keys = hardware.board(bench)
+    bridge: dict[str, Any] = {"kind": hardware.bridge}
+    most = 2 if hardware.bridge == "buspirate" else 128 - _FIRST_PIN if keys.get("latch") == "pulse" else 8
+    if lines > most:
+        raise InputError(
+            f'[controller] needs {lines} select or latch lines, and bridge = "{hardware.bridge}" has {most}.'
+            + ' Use "firmata".' * (most == 2)
+        )
+    if hardware.bridge == "firmata":
+        bridge["pins"] = list(range(_FIRST_PIN, _FIRST_PIN + lines))
+    emulator = FirmataEmulator(board, bridge["pins"]) if "pins" in bridge else BusPirateEmulator(board)
+    return emulator, {"driver": hardware.driver, "bridge": bridge, **keys}
