@@ -10,9 +10,11 @@ from simulators.bench import Bench
 from simulators.controllers import Adar1000Hardware, DiscreteHardware, PhaserHardware
 from simulators.emulators.bus_pirate import BusPirateEmulator
 from simulators.emulators.firmata import FirmataEmulator
+from simulators.emulators.iiod import IiodEmulator
+from simulators.emulators.phaser import FULL_SCALE_DBM, PhaserEmulator
 from simulators.emulators.text_controller import TextControllerEmulator
 from simulators.faults import Faults
-from simulators.servers import Emulator, Server, serial_server
+from simulators.servers import Emulator, Server, TcpServer, serial_server
 
 Served = tuple[dict[str, Any], dict[str, Server]]
 """Rig sections and servers, by role."""
@@ -33,11 +35,31 @@ class ControlLink:
 def serve_controller(bench: Bench, link: ControlLink) -> Iterator[Served]:
     hardware = bench.settings.controller
     if isinstance(hardware, PhaserHardware):
-        raise NotImplementedError
+        with _phaser(bench, hardware, link) as served:
+            yield served
+        return
     emulator, keys = _text(bench) if hardware is None else _bridged(bench, hardware)
     with serial_server(emulator, link.faults, link.lock, over_socket=link.over_socket) as server:
         keys.get("bridge", keys).update(port=server.address, timeout_s=link.timeout_s)
         yield {"controller": {**keys, "settle_s": bench.settings.hardware.settling_s}}, {"controller": server}
+
+
+@contextmanager
+def _phaser(bench: Bench, hardware: PhaserHardware, link: ControlLink) -> Iterator[Served]:
+    phaser = PhaserEmulator(bench)
+    with (
+        TcpServer(phaser, link.faults, link.lock, host=link.host) as board,
+        TcpServer(IiodEmulator(phaser.pluto.devices), None, link.lock, host=link.host) as pluto,
+    ):
+        gain_db = phaser.safe_gain_db()
+        controller = {"phase": {"sense": hardware.sense}, "settle_s": bench.settings.hardware.settling_s}
+        receiver = {"frequency_hz": 2.199e9, "sample_rate_hz": 30e6, "gain_db": gain_db, "block_samples": 1024}
+        rig = {
+            "controller": {"driver": "phaser", "uri": f"ip:{link.host}:{board.port}", **controller},
+            "receiver": {"driver": "ad9361", "uri": f"ip:{link.host}:{pluto.port}", **receiver},
+            "meter": {"driver": "receiver", "full_scale_dbm": FULL_SCALE_DBM - gain_db},
+        }
+        yield rig, {"controller": board, "receiver": pluto}
 
 
 def _text(bench: Bench) -> tuple[Emulator, dict[str, Any]]:

@@ -32,7 +32,7 @@ def command(
         advice = f"Edit it, then run: hil serve {path}"
     else:
         text = (_FOLDER / f"{template}.toml").read_text(encoding="utf-8")
-        first = "check" if "\n[controller]" in text else "capture" if "\n[receiver]" in text else "weights"
+        first = "check" if "\n[controller]" in text else "doa" if "\n[receiver]" in text else "weights"
         advice = f"Fill in what is marked YOUR_, check the rest, then run: hil {first} {path}"
     write_atomically(path, text)
     return Result({kind: path.resolve()}, f"Wrote {path}. {advice}")

@@ -1,15 +1,17 @@
 """``hil serve``."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hil.cli.options import Seed
 from hil.cli.output import Result, announce, table
 from simulators import Bench, serve
+from simulators.servers import Server
 
 
 def command(
@@ -21,7 +23,7 @@ def command(
     socket: Annotated[
         bool, typer.Option("--socket", help="Put the controller on a socket, and not a pseudo-terminal.")
     ] = False,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where the meter listens.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where the network devices listen.")] = "127.0.0.1",
     meter_port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free port.")] = 0,
 ) -> None:
     """Run a simulated bench until Ctrl-C, and write the rig file that reaches it."""
@@ -32,10 +34,13 @@ def command(
         suppress(KeyboardInterrupt),
     ):
         path = served.write_rig(rig).resolve()
-        addresses = {role: getattr(server, "address", "") for role, server in served.servers.items()}
-        addresses.update({role: keys["visa"] for role in addresses if "visa" in (keys := served.rig.get(role, {}))})
+        addresses = {role: _address(served.rig.get(role, {}), server) for role, server in served.servers.items()}
         rows = [(role.capitalize(), address) for role, address in {**addresses, "rig file": path}.items()]
-        advice = f"Serving until Ctrl-C. In another terminal: hil adapt {rig}"
+        advice = f"Serving until Ctrl-C. In another terminal: hil {'adapt' if 'controller' in served.rig else 'doa'} {rig}"
         announce(Result({"rig": path, **addresses}, f"{table(rows, '<<')}\n{advice}"))
         while True:
             time.sleep(0.2)
+
+
+def _address(keys: Mapping[str, Any], server: Server) -> str:
+    return str(keys.get("visa") or keys.get("uri") or getattr(server, "address", ""))

@@ -18,6 +18,7 @@ SERVED = {
     "adar1000 firmata tx": ("adar1000", {"bridge": "firmata", "mode": "tx"}),
     "discrete buspirate": ("discrete", {"bridge": "buspirate"}),
     "discrete firmata": ("discrete", {}),
+    "phaser": ("phaser", {}),
 }
 
 
@@ -48,10 +49,12 @@ def outcomes(rig):
 
 
 @pytest.mark.parametrize("name", ["in process", "text", *SERVED])
-def test_every_controller_meets_the_contract(name):
+def test_every_controller_meets_the_contract(request, name):
+    if name == "phaser":
+        request.getfixturevalue("quick_phaser")
     with rig_named(name) as rig:
         unmet = outcomes(rig)
-    if not name.startswith(("adar1000", "phaser")):
+    if not name.startswith("adar1000"):
         assert isinstance(unmet.pop(contract.check_registers_read_back), SkipTest)
     assert unmet == {}
 

@@ -11,11 +11,14 @@ HARDWARE = [
     ("adar1000", {"bridge": "firmata"}),
     ("discrete", {"bridge": "buspirate"}),
     ("discrete", {"bridge": "firmata"}),
+    ("phaser", {}),
 ]
 
 
 @pytest.mark.parametrize(("example", "hardware"), HARDWARE, ids=str)
-def test_calibrate_then_adapt(hil_cli, tmp_path, example, hardware):
+def test_calibrate_then_adapt(hil_cli, tmp_path, request, example, hardware):
+    if example == "phaser":
+        request.getfixturevalue("quick_phaser")
     bench = Bench.example(example, controller=hardware)
     with serve(bench, timeout_s=5) as served:
         path = served.write_rig(tmp_path / "rig.toml")

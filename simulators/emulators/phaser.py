@@ -1,0 +1,189 @@
+"""The CN0566 Phaser as IIO devices: attributes become ADAR1000 registers, and its two halves feed a Pluto."""
+
+import math
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from hil.arrays.types import Complexes
+from simulators.bench import Bench
+from simulators.emulators.adar1000 import IQ_PAIRS, RX, TX, Adar1000Chip, show_on_bench
+from simulators.emulators.iiod import Attribute, IioChannel, IiodEmulator, IioDevice, register_access
+from simulators.emulators.iiod_ad9361 import Ad9361Emulator
+
+FULL_SCALE_DBM = 10.0
+"""At the Pluto's input, with its gain at 0 dB. It is the emulator's own figure."""
+_WIRING = [("BEAM1", 2), ("BEAM1", 3), ("BEAM1", 0), ("BEAM1", 1), ("BEAM0", 2), ("BEAM0", 3), ("BEAM0", 0), ("BEAM0", 1)]
+"""Each element's chip, and its channel from 0."""
+_FEEDS = np.array([[label == chip for label, _ in _WIRING] for chip in ("BEAM0", "BEAM1")])
+_BITS = {
+    "rx_vga_enable": (0x02E, 0x01),
+    "rx_vm_enable": (0x02E, 0x02),
+    "rx_lna_enable": (0x02E, 0x04),
+    "tx_vga_enable": (0x02F, 0x01),
+    "tx_vm_enable": (0x02F, 0x02),
+    "tx_drv_enable": (0x02F, 0x04),
+    "lna_bias_out_enable": (0x030, 0x10),
+    "bias_ctrl": (0x030, 0x40),
+    "pol": (0x031, 0x01),
+    "tr_spi": (0x031, 0x02),
+    "tr_source": (0x031, 0x04),
+    "sw_drv_en_pol": (0x031, 0x08),
+    "sw_drv_en_tr": (0x031, 0x10),
+    "rx_en": (0x031, 0x20),
+    "tx_en": (0x031, 0x40),
+    "sw_drv_tr_state": (0x031, 0x80),
+    "bias_current_rx_lna": (0x034, 0x0F),
+    "bias_current_rx": (0x035, 0x7F),
+    "bias_current_tx": (0x036, 0x7F),
+    "bias_current_tx_drv": (0x037, 0x07),
+    "sequencer_enable": (0x038, 0x80),
+    "lna_bias_on": (0x02D, 0xFF),
+    "lna_bias_off": (0x04A, 0xFF),
+}
+_INVERTED_BITS = {"bias_enable": (0x030, 0x20), "bias_mem_enable": (0x038, 0x20), "beam_mem_enable": (0x038, 0x40)}
+_RAMP_SETTINGS = (
+    "txdata-trigger-delay-enable",
+    "single-full-triangle-enable",
+    "txdata-trigger-enable",
+    "ramp-delay-enable",
+    "delay-clk-sel-pfd-x-clk1-enable",
+    "delay-start-enable",
+    "delay-start-word",
+)
+_PINS = ("VCTRL_1", "VCTRL_2", "DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2", "RX_LOAD", "TR", "TX_SW", "BURST", "MUXOUT")
+
+
+class PhaserEmulator(IiodEmulator):
+    """The Raspberry Pi's iiod. ``pluto.devices`` go behind another."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench, self._rng = bench, bench.random_stream("phaser")
+        self.chips = {label: Adar1000Chip() for label in ("BEAM0", "BEAM1")}
+        self.pins = {label: Attribute() for label in _PINS}
+        self.lo_hz: float | None = None
+        pins = [
+            IioChannel(f"voltage{number}", {"label": Attribute(label), "raw": pin}, output=label != "MUXOUT")
+            for number, (label, pin) in enumerate(self.pins.items())
+        ]
+        monitor = IioChannel("temp0", {"raw": Attribute("160"), "mean_raw": Attribute("160"), "scale": Attribute("250")})
+        devices = [
+            *(self._beamformer(label, chip) for label, chip in self.chips.items()),
+            self._synthesizer(),
+            IioDevice("one-bit-adc-dac", pins),
+            IioDevice("ad7291", [monitor]),
+        ]
+        super().__init__(devices)
+        self.pluto = Ad9361Emulator(self._capture)
+        self._captures = count()
+        converter = next(device for device in self.pluto.devices if device.open_buffer)
+        converter.open_buffer = self._counting_afresh(converter.open_buffer)  # type: ignore[arg-type]
+        self._show()
+
+    def reset(self) -> bytes:
+        for chip in self.chips.values():
+            chip.reset()
+        self.lo_hz = None
+        self._show()
+        return b""
+
+    def _beamformer(self, label: str, chip: Adar1000Chip) -> IioDevice:
+        def write(address: int, data: int) -> None:
+            chip.write(address, data)
+            self._show()
+
+        def bits(address: int, mask: int, inverted: bool = False) -> Attribute:
+            unit, flip = mask & -mask, mask * inverted
+
+            def store(text: str) -> None:
+                if not 0 <= int(text) <= mask // unit:
+                    raise ValueError
+                write(address, chip.memory[address] & ~mask | int(text) * unit ^ flip)
+
+            return Attribute(on_write=store, on_read=lambda: str((chip.memory[address] & mask ^ flip) // unit))
+
+        def phase(address: int) -> Attribute:
+            def store(text: str) -> str:
+                code = round(float(text) / 2.8125) % 128
+                for offset, byte in enumerate(IQ_PAIRS[code]):
+                    write(address + offset, byte)
+                return f"{2.8125 * code:.6f}"
+
+            return Attribute(on_write=store)
+
+        channels = [IioChannel("temp0", {"raw": Attribute(on_read=lambda: str(chip.temperature_code))})]
+        for way in (RX, TX):
+            for number in range(4):
+                attributes = {
+                    "hardwaregain": bits(0x010 + 12 * way + number, 0x7F),
+                    "attenuation": bits(0x010 + 12 * way + number, 0x80),
+                    "phase": phase(0x014 + 12 * way + 2 * number),
+                    "powerdown": bits(0x02E + way, 0x40 >> number, inverted=True),
+                }
+                if way == TX:
+                    attributes |= {"pa_bias_on": bits(0x029 + number, 0xFF), "pa_bias_off": bits(0x046 + number, 0xFF)}
+                channels.append(IioChannel(f"voltage{number}", attributes, output=way == TX))
+        attributes = {
+            **{name: bits(*place) for name, place in _BITS.items()},
+            **{name: bits(*place, inverted=True) for name, place in _INVERTED_BITS.items()},
+            "rx_load_spi": Attribute(on_write=lambda _: write(0x028, 1)),
+            "tx_load_spi": Attribute(on_write=lambda _: write(0x028, 2)),
+            "reset": Attribute(on_write=lambda _: write(0x000, 0x81)),
+        }
+        registers = register_access(lambda address: chip.memory[address & 0x1FFF], write)
+        return IioDevice("adar1000", channels, attributes, registers, label=label)
+
+    def _synthesizer(self) -> IioDevice:
+        frequency = Attribute("3000000000")
+
+        def power_down(text: str) -> None:
+            self.lo_hz = None if int(text) else 4 * float(frequency.value)
+
+        attributes = {
+            "frequency": frequency,
+            "powerdown": Attribute("1", power_down),
+            "ramp_mode": Attribute("disabled"),
+            "ramp_mode_available": Attribute("disabled continuous_sawtooth continuous_triangular"),
+            **{f"frequency_deviation_{name}": Attribute() for name in ("range", "step", "time")},
+        }
+        debug = {f"adi,{name}": Attribute() for name in _RAMP_SETTINGS}
+        return IioDevice("adf4159", [IioChannel("altvoltage0", attributes, output=True)], debug=debug)
+
+    def _show(self) -> None:
+        show_on_bench(self._bench, [(self.chips[label], channel) for label, channel in _WIRING], RX)
+
+    def _counting_afresh(
+        self, open_buffer: Callable[[int, list[int], int], Callable[[], bytes]]
+    ) -> Callable[[int, list[int], int], Callable[[], bytes]]:
+        def opened(samples: int, enabled: list[int], kernel_buffers: int) -> Callable[[], bytes]:
+            self._captures = count()
+            return open_buffer(samples, enabled, kernel_buffers)
+
+        return opened
+
+    def _capture(self, samples: int) -> Complexes:
+        """Each source is a tone, one FFT bin above the last, so that their powers add over a buffer."""
+        bench, pluto, rng = self._bench, self.pluto, self._rng
+        halves = _FEEDS * bench.excitation_now()
+        noise_mw = bench.noise_mw * (np.abs(halves) ** 2).sum(axis=1, keepdims=True)
+        signal = np.sqrt(noise_mw / 2) * (rng.standard_normal((2, samples, 2)) @ [1, 1j])
+        if self.lo_hz is not None and self.pins["VCTRL_1"].value == "1":
+            cycles = (self.lo_hz - bench.array.frequency_hz - pluto.frequency_hz) / pluto.sample_rate_hz
+            arrivals = bench.scene.arrivals(bench.readings)
+            rates = cycles + np.arange(len(arrivals))[:, None] / samples
+            tones = np.exp(2j * np.pi * (rates * np.arange(samples) + rng.random(rates.shape)))
+            # An oscillator above the signal conjugates it.
+            signal = signal + (abs(cycles) < 0.5) * (halves @ arrivals.T).conj() @ tones
+        # A reading takes two buffers, of which the first is stale.
+        if next(self._captures) % 2:
+            bench.advance()
+        gain_db = np.array(pluto.gain_db)[:, None] - FULL_SCALE_DBM + bench.settings.meter.noise_db * rng.standard_normal()
+        return np.asarray(signal * 10 ** (gain_db / 20))
+
+    def safe_gain_db(self) -> int:
+        """The Pluto's highest gain at which no setting clips, with every source on."""
+        sources = self._bench.settings.source
+        peak = sum(10 ** (each.power_dbm / 20) * (1 + sum(10 ** (e.gain_db / 20) for e in each.echoes)) for each in sources)
+        peak = 4 * 1.5 * peak + 8 * math.sqrt(self._bench.noise_mw)
+        return int(np.clip(FULL_SCALE_DBM - 20 * math.log10(peak or 1), -3, 71))
