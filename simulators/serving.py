@@ -12,6 +12,7 @@ import tomli_w
 
 from hil.errors import InputError
 from hil.files import PathLike, write_atomically
+from hil.formats.settings import resolve
 from simulators.bench import Bench
 from simulators.control_serving import ControlLink, Served, serve_controller
 from simulators.emulators.power_meter import PowerMeterEmulator
@@ -89,7 +90,7 @@ def _anchored(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return {
         key: _anchored(value, folder)
         if isinstance(value, Mapping)
-        else (folder / value).as_posix()
+        else resolve(folder, value).as_posix()
         if key in _PATH_KEYS and isinstance(value, str)
         else value
         for key, value in table.items()

@@ -100,7 +100,7 @@ class MeterSection(Section):
 
 
 class FaultSection(Section):
-    link: Literal["controller", "meter"]
+    link: Literal["controller", "meter", "generator", "positioner"]
     kind: FaultKind
     probability: Probability = 0.0
     at: tuple[PositiveInt, ...] = ()

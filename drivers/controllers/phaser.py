@@ -6,6 +6,7 @@ pyadi-iio name, and a value to set or a list of arguments to call it with. With 
 
 import json
 import logging
+import math
 import time
 from typing import Annotated, Any
 
@@ -162,7 +163,7 @@ class Phaser:
         """The receiver is built after the controller, so this cannot be checked any sooner."""
         if isinstance(receiver := self._context.devices.get("receiver"), Receiver):
             tuning, if_hz = receiver.tuning(), self._settings.if_hz
-            if tuning.frequency_hz and abs(tuning.frequency_hz - if_hz) >= tuning.sample_rate_hz / 2:
+            if abs((tuning.frequency_hz or if_hz) - if_hz) >= (tuning.sample_rate_hz or math.inf) / 2:
                 raise InputError(
                     f"[controller] puts the signal at if_hz = {if_hz:g}, which [receiver] does not hear: it is tuned "
                     f"to {tuning.frequency_hz:g} Hz, and samples at {tuning.sample_rate_hz:g} Hz."

@@ -97,7 +97,10 @@ class VisaLink(Link):
             return b""
         self._resource.timeout = _milliseconds(timeout_s)
         try:
-            return bytes(self._resource.read_raw())
+            message = bytes(self._resource.read_raw())
+            # A message may end on the bus's own signal alone, and reading on for a line end is a query error.
+            ended = self._is_socket or message.endswith((b"\r", b"\n", self._last_byte))
+            return message if ended else message + self._last_byte
         except pyvisa.VisaIOError as error:
             if error.error_code != constants.StatusCode.error_timeout:
                 raise

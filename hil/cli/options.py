@@ -11,7 +11,6 @@ from hil.devices import Rig
 from hil.errors import InputError
 from hil.formats.driver_section import Wire
 from hil.rig import load_rig
-from hil.rig.wiring import wired
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Makes the run repeatable.")]
@@ -26,8 +25,7 @@ command_wire: ContextVar[Wire | None] = ContextVar("command_wire", default=None)
 
 def command_rig(path: Path, *, calibration: Literal["required", "optional"] = "required") -> Rig:
     """The rig of a command. Every command loads its rig here."""
-    wire = command_wire.get() or Wire()
-    return wired(load_rig(path, wire=wire, calibration=calibration), wire)
+    return load_rig(path, wire=command_wire.get(), calibration=calibration)
 
 
 def parse_elements(text: str | None, count: int) -> list[int] | None:

@@ -36,7 +36,9 @@ def command(
         path = served.write_rig(rig).resolve()
         addresses = {role: _address(served.rig.get(role, {}), server) for role, server in served.servers.items()}
         rows = [(role.capitalize(), address) for role, address in {**addresses, "rig file": path}.items()]
-        advice = f"Serving until Ctrl-C. In another terminal: hil {'adapt' if 'controller' in served.rig else 'doa'} {rig}"
+        advice = (
+            f"Serving until Ctrl-C. In another terminal: hil {'adapt' if 'controller' in served.rig else 'doa'} {rig}"
+        )
         announce(Result({"rig": path, **addresses}, f"{table(rows, '<<')}\n{advice}"))
         while True:
             time.sleep(0.2)

@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 
 def wired(rig: Rig, wire: Wire) -> Rig:
     """``rig``, which was built with ``wire``, made unable to open hardware that ``wire`` says to leave alone."""
-    if isinstance(rig, _WiredRig) or not (wire.dry_run or wire.trace or wire.replay):
+    if not (wire.dry_run or wire.trace or wire.replay):
         return rig
     return _WiredRig(**{each.name: getattr(rig, each.name) for each in fields(rig) if each.init}, wire=wire)
 

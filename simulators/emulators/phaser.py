@@ -14,7 +14,16 @@ from simulators.emulators.iiod_ad9361 import Ad9361Emulator
 
 FULL_SCALE_DBM = 10.0
 """At the Pluto's input, with its gain at 0 dB. It is the emulator's own figure."""
-_WIRING = [("BEAM1", 2), ("BEAM1", 3), ("BEAM1", 0), ("BEAM1", 1), ("BEAM0", 2), ("BEAM0", 3), ("BEAM0", 0), ("BEAM0", 1)]
+_WIRING = [
+    ("BEAM1", 2),
+    ("BEAM1", 3),
+    ("BEAM1", 0),
+    ("BEAM1", 1),
+    ("BEAM0", 2),
+    ("BEAM0", 3),
+    ("BEAM0", 0),
+    ("BEAM0", 1),
+]
 """Each element's chip, and its channel from 0."""
 _FEEDS = np.array([[label == chip for label, _ in _WIRING] for chip in ("BEAM0", "BEAM1")])
 _BITS = {
@@ -67,7 +76,9 @@ class PhaserEmulator(IiodEmulator):
             IioChannel(f"voltage{number}", {"label": Attribute(label), "raw": pin}, output=label != "MUXOUT")
             for number, (label, pin) in enumerate(self.pins.items())
         ]
-        monitor = IioChannel("temp0", {"raw": Attribute("160"), "mean_raw": Attribute("160"), "scale": Attribute("250")})
+        monitor = IioChannel(
+            "temp0", {"raw": Attribute("160"), "mean_raw": Attribute("160"), "scale": Attribute("250")}
+        )
         devices = [
             *(self._beamformer(label, chip) for label, chip in self.chips.items()),
             self._synthesizer(),
@@ -178,12 +189,16 @@ class PhaserEmulator(IiodEmulator):
         # A reading takes two buffers, of which the first is stale.
         if next(self._captures) % 2:
             bench.advance()
-        gain_db = np.array(pluto.gain_db)[:, None] - FULL_SCALE_DBM + bench.settings.meter.noise_db * rng.standard_normal()
+        gain_db = (
+            np.array(pluto.gain_db)[:, None] - FULL_SCALE_DBM + bench.settings.meter.noise_db * rng.standard_normal()
+        )
         return np.asarray(signal * 10 ** (gain_db / 20))
 
     def safe_gain_db(self) -> int:
         """The Pluto's highest gain at which no setting clips, with every source on."""
         sources = self._bench.settings.source
-        peak = sum(10 ** (each.power_dbm / 20) * (1 + sum(10 ** (e.gain_db / 20) for e in each.echoes)) for each in sources)
+        peak = sum(
+            10 ** (each.power_dbm / 20) * (1 + sum(10 ** (e.gain_db / 20) for e in each.echoes)) for each in sources
+        )
         peak = 4 * 1.5 * peak + 8 * math.sqrt(self._bench.noise_mw)
         return int(np.clip(FULL_SCALE_DBM - 20 * math.log10(peak or 1), -3, 71))

@@ -1,6 +1,7 @@
 """The controller: start-up, stage then latch, read-back, stored beams and temperature."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
@@ -36,6 +37,7 @@ class Adar1000Array:
         self.gain_states = settings.gain.build()
         self.quantizer = self.gain_states.quantizer(len(board.ports), settings.phase.sense)
         self._guard = OutputGuard(f"{self._name}: the ADAR1000 transmitter", self._switch_off, leave_on=leave_on)
+        self._leave_on = leave_on
         self._reads = settings.read_back != "never"
         self._forget()
 
@@ -47,9 +49,9 @@ class Adar1000Array:
 
     def close(self) -> None:
         try:
-            was_on = self._guard.armed
+            worth_saying = self._guard.armed and not self._leave_on and sys.exception() is None
             self._guard.release()
-            if was_on and not self._live:
+            if worth_saying:
                 _log.info("%s: transmit is off again. --leave-on would keep it on.", self._name)
         finally:
             self._bridge.close()

@@ -1,5 +1,4 @@
 import json
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -23,7 +22,7 @@ def no_ports(monkeypatch):
 
 
 def test_every_command_that_uses_a_rig_shows_the_flags(hil_cli):
-    with_rigs = [name for name in COMMANDS if hasattr(import_module(f"hil.cli.{name}"), "command_rig")]
+    with_rigs = [name for name in COMMANDS if "RIG" in hil_cli(name, "--help").out.splitlines()[0]]
     assert {"adapt", "calibrate", "check", "weights"} <= set(with_rigs)
     for name in with_rigs:
         text = hil_cli(name, "--help").out
