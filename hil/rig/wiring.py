@@ -27,42 +27,41 @@ class _WiredRig(Rig):
 
     @contextmanager
     def open(self, *roles: str) -> Iterator[Self]:
-        gates = {
-            role: _Gate(role, device, find_driver(self.description[role]["driver"], role).follows_wire, self.wire)
-            for role, device in self.devices.items()
-        }
-        with Rig(self.array, self.look, gates, source=self.source, _open=self._open).open(*roles):
-            if skipped := " and ".join(f"[{role}]" for role, gate in gates.items() if gate.skipped):
-                if self.wire.dry_run:
-                    raise DryRunEndError(f"What follows needs {skipped}, whose driver has no frames to show.")
-                raise InputError(f"{self.source}: traces do not hold what passes to {skipped}, so it cannot replay.")
+        wanted = self._to_open(roles)
+        apart = [role for role in wanted if not find_driver(self.description[role]["driver"], role).follows_wire]
+        names = " and ".join(f"[{role}]" for role in apart)
+        if apart and self.wire.replay:
+            raise InputError(f"{self.source}: traces do not hold what passes to {names}, so this cannot replay.")
+        if not self.wire.dry_run:
+            if set(apart) - self._open:
+                _log.warning("The trace will not hold what passes to %s.", names)
+            with super().open(*roles):
+                yield self
+            return
+        rehearsed = {role: _Rehearsed(role, wanted[role], self.wire) for role in wanted if role not in apart}
+        with Rig(self.array, self.look, rehearsed, _open=self._open).open():
+            if apart:
+                raise DryRunEndError(f"What follows needs {names}, whose driver has no frames to show.")
             yield self
 
 
-@dataclass
-class _Gate:
-    """Stands between a rig and the opening and closing of one device."""
+@dataclass(frozen=True)
+class _Rehearsed:
+    """In a dry run, a device that wants an answer as it opens or closes need not hide the frames of the others."""
 
     role: str
     device: Device
-    follows_wire: bool
     wire: Wire
-    skipped: bool = False
 
     def open(self) -> None:
-        if not self.follows_wire and self.wire.trace:
-            _log.warning("The trace will not hold what passes to [%s].", self.role)
-        self.skipped = not (self.follows_wire or self.wire.trace)
         self._run(self.device.open)
 
     def close(self) -> None:
         self._run(self.device.close)
 
     def _run(self, step: Callable[[], None]) -> None:
-        """In a dry run, one device that wants an answer need not hide the frames of the others."""
         try:
-            if not self.skipped:
-                step()
+            step()
         except (DryRunEndError, DeviceError) as error:
             end = error if isinstance(error, DryRunEndError) else error.__cause__
             if not isinstance(end, DryRunEndError):

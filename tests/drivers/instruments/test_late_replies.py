@@ -126,7 +126,7 @@ class MessageDevice:
         return self.output.pop(0) + self.ending
 
 
-@pytest.mark.parametrize(("clears", "ending"), [(True, b"\n"), (False, b"\n")])
+@pytest.mark.parametrize(("clears", "ending"), [(True, b"\n"), (False, b"\n"), (True, b"")])
 def test_a_message_device_is_read_only_when_asked_and_cleared_after_a_timeout(monkeypatch, clears, ending):
     device = MessageDevice(clears)
     device.ending = ending
