@@ -44,7 +44,7 @@ class Adar1000Array:
     def open(self) -> None:
         self._bridge.open()
         self._forget()
-        self._reset_due = self._settings.reset
+        self._reset_due = self._settings.resets
         self._run(lambda: None)
 
     def close(self) -> None:
@@ -95,7 +95,7 @@ class Adar1000Array:
             raise InputError(f"Beam positions run from 0 to {_POSITIONS - 1}, and {position!r} is not one.")
         self.quantizer.check(codes)
         self._stored.pop(position, None)
-        self._run(lambda: self._store(position, codes))
+        self._aside(lambda: self._store(position, codes))
         self._stored[position] = codes
 
     def recall_beam(self, position: int) -> Codes:
@@ -143,6 +143,16 @@ class Adar1000Array:
             return step()
 
         return self._bridge.attempt(recover_and_step, self._settings.tries)
+
+    def _aside(self, step: Callable[[], _Value]) -> _Value:
+        """For a step that sets no beam: if a fault costs the beam, it is put back."""
+
+        def restore_and_step() -> _Value:
+            if self._again and not self._live:
+                self._again()
+            return step()
+
+        return self._run(restore_and_step)
 
     def _set_up(self) -> None:
         """After a fault there is no reset: it would put 0 V on the gates of amplifiers that have power."""
@@ -268,12 +278,10 @@ class Adar1000Array:
             raise InputError('This needs to read the chips, and the rig has read_back = "never".')
 
         def read() -> list[int]:
-            if self._again and not self._live:
-                self._again()
             self._registers.write(*first)
             return self._registers.read(wanted)
 
-        return self._run(read)
+        return self._aside(read)
 
     def _convert(self, chip: Chip) -> int:
         start = [setting(chip, "adc_control", enable=1, clock=1, start=level) for level in (0, 1)]

@@ -68,7 +68,7 @@ class Adar1000Settings(SpiDeviceSettings):
     lna_bias_v: BiasSection | None = None
     currents: CurrentsSection = CurrentsSection()
     invert_tr_switch: bool = False
-    reset: bool = True
+    reset: bool | None = None
     read_back: Literal["first", "always", "never"] = "first"
     temperature: TemperatureSection | None = None
 
@@ -76,6 +76,11 @@ class Adar1000Settings(SpiDeviceSettings):
     def chips_by_line(self) -> list[tuple[int, ...]]:
         flat = tuple(each for each in self.chips if isinstance(each, int))
         return [flat] if flat else [each for each in self.chips if isinstance(each, tuple)]
+
+    @property
+    def resets(self) -> bool:
+        """A reset puts 0 V on the gates, so a board with power amplifiers gets one only if it is asked for."""
+        return self.pa_bias_v is None if self.reset is None else self.reset
 
     @model_validator(mode="after")
     def _safe_and_unambiguous(self) -> Self:

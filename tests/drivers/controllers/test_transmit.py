@@ -41,12 +41,13 @@ def test_transmit_is_refused_without_a_sound_bias(bias, message):
         rig_of({**KEYS, "pa_bias_v": bias} if bias else KEYS)
 
 
-def test_gates_are_pinched_off_straight_after_the_reset_and_biased_before_the_enable():
-    with dry_controller({**KEYS, "pa_bias_v": {"on": -2.0, "off": -4.8}}) as (controller, take):
+@pytest.mark.parametrize(("keys", "resets"), [({}, []), ({"reset": True}, ["00 00 81", "20 00 81"])])
+def test_gates_are_pinched_off_first_and_biased_before_the_enable(keys, resets):
+    with dry_controller({**KEYS, **keys, "pa_bias_v": {"on": -2.0, "off": -4.8}}) as (controller, take):
         opening = take()
         controller.apply(controller.quantizer.quantize([1] * 8))
         frames = take()
-    assert opening[:4] == ["00 00 81", "20 00 81", "00 29 FF", "00 2A FF"]
+    assert opening[: len(resets) + 2] == [*resets, "00 29 FF", "00 2A FF"]
     assert "00 31 D2" not in opening
     assert frames.index("08 28 02") < frames.index("20 2C 6A") < frames.index("00 2F 7F") < frames.index("00 31 D2")
     assert take()[:4] == ["00 31 90", "20 31 90", "00 2F 00", "20 2F 00"]
