@@ -31,17 +31,22 @@ def to_spherical(pair: Complexes, basis: Basis, phi_deg: Reals) -> Complexes:
     return pair if basis == "spherical" else np.stack([first, second], axis=-1)
 
 
-def circular_basis(theta_deg: Reals, phi_deg: Reals, pair: Complexes) -> Basis | None:
-    """Which axes rows of (right, left) are on, or None if they do not show it.
+def circular_basis(theta_deg: Reals, phi_deg: Reals, pair: Complexes, stated: str | None, notes: list[str]) -> Basis:
+    """Which axes rows of (right, left) are on, since titles do not say.
 
     All the rows at theta = 0 are one field. On Ludwig 3 axes they are equal; on spherical axes they turn with phi.
     """
+    if stated is not None:
+        return "circular_ludwig3" if stated == "ludwig3" else "circular"
     pole = np.abs(theta_deg) < 1e-3
-    if not pole.any():
-        return None
-    still = pair[pole]
-    turning = still * np.exp(1j * np.radians(phi_deg[pole])[:, None] * [1, -1])
-    ludwig3, spherical = (float(np.abs(each - each.mean(axis=0)).sum()) for each in (still, turning))
-    if max(ludwig3, spherical) <= 10 * min(ludwig3, spherical) + 1e-4 * np.abs(pair).max() * len(still):
-        return None
-    return "circular_ludwig3" if ludwig3 < spherical else "circular"
+    if pole.any():
+        still = pair[pole]
+        turning = still * np.exp(1j * np.radians(phi_deg[pole])[:, None] * [1, -1])
+        ludwig3, spherical = (float(np.abs(each - each.mean(axis=0)).sum()) for each in (still, turning))
+        if max(ludwig3, spherical) > 5 * min(ludwig3, spherical) + 1e-4 * np.abs(pair).max() * len(still):
+            return "circular_ludwig3" if ludwig3 < spherical else "circular"
+    notes.append(
+        "Right and left are taken to be on spherical axes, which the data does not show. "
+        'If they are on Ludwig 3 axes, set circular_axes = "ludwig3".'
+    )
+    return "circular"

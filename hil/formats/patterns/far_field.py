@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from hil.formats.patterns.grid import Grid, from_rows
 
 VOLTS_AT_UNIT_GAIN = math.sqrt(FREE_SPACE_OHM / (2 * math.pi))
 """The peak rE of an isotropic antenna that radiates 1 W."""
+
+Axes = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class FarField:
     """The voltage that drove the port, where that and not an incident wave sets the scale."""
     origin_m: tuple[float, ...] | None = None
     """The point to which the phase is referred, if that is not the common origin."""
+    frame: tuple[tuple[float, ...], Axes | None] | None = None
+    """The position and axes of the file's coordinate system, which matter only where ports differ in them."""
     delay_m: float = 0.0
     """The phase holds the delay of this path as well."""
     has_phase: bool = True
@@ -45,6 +50,13 @@ class FarField:
 
     def noting(self, note: str) -> "FarField":
         return replace(self, notes=(*self.notes, note))
+
+    def with_power(self, kind: str, watts: float) -> "FarField":
+        stated: dict[str, Any] = {kind: watts if watts > 0 else math.nan}
+        return replace(self, **stated)
+
+    def scaled_to_one_watt(self, kind: str) -> "FarField":
+        return self.with_power(kind, 1.0).noting(f"The file holds gain, so rE is for 1 W of {kind[:-2]} power.")
 
     def about_common_origin(self) -> "FarField":
         """With the phase of its own origin put in, and that of any delay taken out."""
@@ -63,6 +75,18 @@ class FarField:
             path_m = path_m + unit_vectors(self.grid.theta_deg[:, None], self.grid.phi_deg) @ np.array(self.origin_m)
         factor = np.exp(2j * np.pi * self.frequency_hz / SPEED_OF_LIGHT_M_S * np.asarray(path_m))
         return replace(self, grid=replace(self.grid, field=self.grid.field * factor[..., None]), delay_m=0.0)
+
+
+def frame_axes(x_axis: list[float], y_axis: list[float], place: str) -> Axes | None:
+    """Unit x, y and z from a file's first two axes; None if they are the global ones."""
+    if x_axis == [1, 0, 0] and y_axis == [0, 1, 0]:
+        return None
+    z_axis = np.cross(x_axis, y_axis)
+    if not np.linalg.norm(z_axis) > 1e-12:
+        raise InputError(f"{place}: the axes of its coordinate system are zero or parallel.")
+    axes = np.array([x_axis, np.cross(z_axis, x_axis), z_axis])
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    return None if np.allclose(axes, np.eye(3), atol=1e-6) else tuple(map(tuple, axes.tolist()))
 
 
 def join_requests(blocks: list[FarField]) -> list[FarField]:

@@ -26,11 +26,15 @@ def parse_numbers(line: str) -> list[float] | None:
     >>> parse_numbers("1.5D+00, 2.0E+00-3.0E+00; 0.1-100"), parse_numbers("0,5 1,25")
     ([1.5, 2.0, -3.0, 1e-101], [0.5, 1.25])
     """
+    try:
+        return list(map(float, line.split())) if "_" not in line else None
+    except ValueError:
+        pass
     if "," in line and "." not in line and len(line.replace(";", " ").replace(", ", ",").split()) > 1:
         line = re.sub(r"(?<=\d),(?=\d)", ".", line)
     words = _TOUCHING.sub(" ", line).replace(",", " ").replace(";", " ").split()
     try:
-        return [float(_FORTRAN_EXPONENT.sub("e", word)) for word in words] if "_" not in line else None
+        return [float(_FORTRAN_EXPONENT.sub("e", word)) for word in words]
     except ValueError:
         return None
 
@@ -38,8 +42,9 @@ def parse_numbers(line: str) -> list[float] | None:
 class Text:
     """The lines of a file, and a cursor. Lines count from 0 here, and from 1 in messages."""
 
-    def __init__(self, path: Path, comment: str | None = None) -> None:
-        self.path, self.comment, self.cursor = path, comment, 0
+    def __init__(self, path: Path) -> None:
+        self.path, self.cursor = path, 0
+        self.comment: str | None = None
         self.content = read_text(path, MAX_FILE_BYTES)[0]
 
     @cached_property
@@ -122,9 +127,9 @@ class Text:
             raise self.error("it holds NaN, infinity or a number too large to be real.", index)
         return values
 
-    def refuse_more_rows(self, rows: int) -> None:
-        if parse_numbers(self.peek()):
-            raise self.error(f"there are more rows than the {rows:,} that the header states.", self.cursor)
+    def refuse_more(self, rows_only: bool = False) -> None:
+        if (line := self.peek()) and (parse_numbers(line) or not rows_only):
+            raise self.error("there is more data than the header states, from here on.", self.cursor)
 
     def _carefully(self, rows: int | None, columns: int) -> Reals:
         found: list[list[float]] = []

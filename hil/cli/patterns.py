@@ -1,0 +1,228 @@
+"""``hil patterns``."""
+
+import logging
+import math
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from hil.arrays import Direction, PatternSet
+from hil.arrays.units import SPEED_OF_LIGHT_M_S, power_db
+from hil.cli.output import Result, table
+from hil.errors import InputError
+from hil.formats.pattern_store import SUFFIX, is_store, write_store
+from hil.formats.patterns.assembly import Import
+from hil.formats.patterns.checks import Finding, check_s_matrix, check_set, integrated_power_w
+from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN
+from hil.formats.patterns.loading import import_patterns
+from hil.formats.patterns.options import PatternOptions
+from hil.formats.patterns.sources import STORE
+from hil.formats.settings import validate
+from hil.formats.tables import read_positions
+from hil.formats.touchstone import read_touchstone
+
+_log = logging.getLogger(__name__)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def command(
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="A file, an index, a folder or a wildcard.")],
+    at: Annotated[str | None, _option("T,P", "Give each port's rE in this direction, on its file's scale.")] = None,
+    frequency_hz: Annotated[float | None, _option("F", "The frequency to show, or that of files with none.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 4 if a check finds anything.")] = False,
+    plot: Annotated[Path | None, _option("FILE", "Draw the patterns: .png, .svg or .pdf.")] = None,
+    store: Annotated[Path | None, _option(f"FILE{SUFFIX}", "Convert them to a store.", "--store", "--out")] = None,
+    touchstone: Annotated[str | None, _option("FILE", "The S-matrix to check, if not beside the patterns.")] = None,
+    column: Annotated[list[str] | None, _option("NAME=TITLE", "Map a column, as in theta_deg=Winkel or re=3.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
+    frequencies_hz: Annotated[str | None, _option("F1,F2", "The frequencies of sets that state none.")] = None,
+    sets: Annotated[str, _option("frequencies|ports", "What the repeated sets of a GRASP file are.")] = "frequencies",
+    origin: Annotated[str | None, _option("shared|element", "What the phases are referred to.")] = None,
+    positions: Annotated[Path | None, _option("FILE", "A table of element positions, for --origin element.")] = None,
+    conjugate: Annotated[bool, typer.Option("--conjugate", help="The data has exp(-jwt).")] = False,
+    circular_axes: Annotated[str | None, _option("spherical|ludwig3", "The axes of right and left.")] = None,
+    copolar: Annotated[str | None, _option("x|y", "The axis of a co-polar column.")] = None,
+    distance_m: Annotated[float, _option("X", "CST's reference distance.")] = 1.0,
+    skip_empty_rows: Annotated[bool, typer.Option("--skip-empty-rows", help="Leave out rows with a gap.")] = False,
+    round_deg: Annotated[float | None, _option("X", "Round a table's angles to this step.")] = None,
+) -> Result:
+    """Read element patterns, summarize and check them, and perhaps plot or convert them."""
+    given = {name: value for name, value in locals().items() if name in PatternOptions.model_fields}
+    given |= {"columns": _columns(column or []), "frequencies_hz": _frequencies(frequencies_hz)}
+    options = validate(PatternOptions, given, "hil patterns", "options")
+    direction = None if at is None else Direction.parse(at)
+    if frequency_hz is not None and not 0 < frequency_hz < math.inf:
+        raise InputError(f"--frequency-hz must be above zero, but is {frequency_hz:g}.")
+    if store is not None and store.exists() and not is_store(store):
+        raise InputError(f"{store}: it is there and is no pattern store, so it is not overwritten. Use a new name.")
+    positions_m = None if positions is None else read_positions(positions, frequency_hz=frequency_hz)
+    found = import_patterns(paths, options, frequency_hz, positions_m)
+    patterns, notes = found.as_written, list(found.notes)
+    weights = {0: 1.0} if frequency_hz is None else _weights(patterns, frequency_hz)
+    plane = max(weights, key=weights.__getitem__)
+    data: dict[str, Any] = {
+        "format": found.sources.format,
+        "ports": patterns.ports,
+        "port_names": patterns.port_names,
+        "frequencies_hz": patterns.frequencies_hz,
+        "coverage": patterns.coverage,
+        "has_phase": found.has_phase,
+    }
+    if not found.has_phase:
+        notes.append("The data has no phase, so it can be plotted but cannot be used for beamforming.")
+    if direction is None:
+        data |= _port_figures(found, plane)
+        details = _port_table(found, data)
+    else:
+        field = _field(found, direction, frequency_hz)
+        data |= {"e_theta": field[:, 0], "e_phi": field[:, 1]}
+        details = _field_table(patterns, direction, field)
+    checked = found.sources.format != STORE or direction is None or check
+    findings = [*check_set(found, positions_m), *_network_findings(found, touchstone, notes)] if checked else []
+    for finding in findings:
+        _log.warning("%s", finding.message)
+    if store is not None:
+        data["store"] = write_store(store, found.for_beamforming())
+        notes.append(f"The store is {store}.")
+    if plot is not None:
+        from hil.reports.element_patterns import element_patterns_figure
+        from hil.reports.figures import save_figure
+
+        data["plot"] = save_figure(element_patterns_figure(patterns, plane, found.has_phase), plot)
+        notes.append(f"The plot is {plot}.")
+    data |= {"findings": [asdict(finding) for finding in findings], "notes": notes}
+    verdict = f"{len(findings)} finding{'s' * (len(findings) > 1)}: see the warnings" if findings else "nothing found"
+    text = "\n\n".join(filter(None, [_overview(found, verdict if checked else "not run"), details, "\n".join(notes)]))
+    return Result(data, text, f"The checks have {verdict}." if check and findings else None)
+
+
+def _columns(pairs: list[str]) -> dict[str, str | int]:
+    columns: dict[str, str | int] = {}
+    for pair in pairs:
+        name, _, title = (part.strip() for part in pair.partition("="))
+        if not name or not title:
+            raise InputError(f'--column: write "{pair}" as NAME=TITLE, such as theta_deg=Winkel, or theta_deg=1.')
+        columns[name] = int(title) if title.isdecimal() and len(title) < 9 else title
+    return columns
+
+
+def _frequencies(text: str | None) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise InputError(f'--frequencies-hz: write "{text}" as numbers in hertz, such as 2.4e9,2.5e9.') from None
+
+
+def _weights(patterns: PatternSet, frequency_hz: float) -> dict[int, float]:
+    if len(patterns.frequencies_hz) > 1 and np.isnan(patterns.frequencies_hz).all():
+        raise InputError(
+            f"The file holds {len(patterns.frequencies_hz)} sets and states no frequencies. "
+            "List them with --frequencies-hz, or add --sets ports."
+        )
+    return patterns.frequency_weights(frequency_hz)
+
+
+def _field(found: Import, direction: Direction, frequency_hz: float | None) -> np.ndarray:
+    found.need_phase()
+    patterns, known = found.as_written, found.as_written.frequencies_hz
+    if len(known) > 1 and frequency_hz is None:
+        if not np.isnan(known).all():
+            raise InputError(f"The patterns hold {_span(known)}. Choose one with --frequency-hz.")
+        _log.warning("This is the first of %d sets with no stated frequency. See --frequencies-hz.", len(known))
+        patterns = replace(patterns, frequencies_hz=known[:1], fields=patterns.fields[:1])
+    return patterns.at(direction.theta_deg, direction.phi_deg, frequency_hz)
+
+
+def _network_findings(found: Import, named: str | None, notes: list[str]) -> list[Finding]:
+    """A Touchstone file that merely lies beside the patterns may be about something else, so it cannot fail them."""
+    findings: list[Finding] = []
+    for path in [Path(named)] if named else found.sources.touchstones[:1]:
+        try:
+            network = read_touchstone(path)
+        except InputError as error:
+            if named:
+                raise
+            notes.append(f"The S-matrix is not checked: {error}")
+            continue
+        if not named and (network.ports != found.as_written.ports or len(found.sources.touchstones) > 1):
+            notes.append("It is not clear which S-matrix belongs to these ports. Name one with --touchstone.")
+        elif (result := check_s_matrix(found, network)) is None:
+            notes.append(f"{path.name} is not checked: no incident and accepted power is stated at its frequencies.")
+        else:
+            findings += result
+            notes += [f"The accepted powers agree with {path.name}."] * (not result)
+    return findings
+
+
+def _port_figures(found: Import, plane: int) -> dict[str, Any]:
+    patterns = found.as_written
+    peak = np.max([(np.abs(row) ** 2).sum(axis=-1).max(axis=0) for row in patterns.fields[plane]], axis=0)
+    powers = {"realized gain": found.incident_w, "gain": found.accepted_w, "directivity": found.radiated_w}
+    kind = next((name for name, watts in powers.items() if np.isfinite(watts[plane]).all()), None)
+    wavenumber = 2 * np.pi * patterns.frequencies_hz[plane] / SPEED_OF_LIGHT_M_S
+    located = found.has_phase and np.isfinite(wavenumber) and min(patterns.fields.shape[1:3]) > 4
+    return {
+        "shown_frequency_hz": patterns.frequencies_hz[plane],
+        "peak_v": np.sqrt(peak),
+        "peak_dbi": None if kind is None else power_db(peak / VOLTS_AT_UNIT_GAIN**2 / powers[kind][plane]),
+        "peak_dbi_is": kind,
+        "integrated_w": integrated_power_w(patterns)[plane],
+        "radiated_w": found.radiated_w[plane],
+        "accepted_w": found.accepted_w[plane],
+        "incident_w": found.incident_w[plane],
+        "phase_centres_m": patterns._phase_centres(plane) / wavenumber if located else None,
+    }
+
+
+def _span(known: np.ndarray) -> str:
+    if np.isnan(known).all():
+        return "not stated" if len(known) == 1 else f"{len(known)} sets, frequencies not stated"
+    return (
+        f"{known[0]:.6g} Hz" if len(known) == 1 else f"{len(known)} frequencies, {known[0]:.6g} to {known[-1]:.6g} Hz"
+    )
+
+
+def _overview(found: Import, verdict: str) -> str:
+    patterns, files, index = found.as_written, len(found.sources.files), found.sources.index
+    rows = [
+        (
+            "Format",
+            f"{found.sources.format}, {files} file{'s' * (files > 1)}{f', by {index.path.name}' if index else ''}",
+        ),
+        ("Ports", patterns.ports),
+        ("Frequency", _span(patterns.frequencies_hz)),
+        ("Directions", f"{len(patterns.theta_deg)} by {len(patterns.phi_deg)}: {patterns.coverage}"),
+        ("Checks", verdict),
+    ]
+    return table(rows, "<<")
+
+
+def _port_table(found: Import, data: dict[str, Any]) -> str:
+    columns = {"port": [str(port + 1) for port in range(data["ports"])], "name": list(data["port_names"])}
+    columns["peak V"] = [f"{value:.4g}" for value in data["peak_v"]]
+    if data["peak_dbi"] is not None:
+        columns[f"{data['peak_dbi_is']} dBi"] = [f"{value:.2f}" for value in data["peak_dbi"]]
+    for kind in ("integrated", "radiated"):
+        if np.isfinite(data[f"{kind}_w"]).any():
+            columns[f"{kind} W"] = [f"{value:.4g}" for value in data[f"{kind}_w"]]
+    if data["phase_centres_m"] is not None:
+        centres = np.round(data["phase_centres_m"] * 1e3, 1) + 0.0
+        columns["phase centre mm"] = [", ".join(f"{value:.1f}" for value in centre) for centre in centres]
+    columns = {title: cells for title, cells in columns.items() if cells}
+    shown = data["shown_frequency_hz"]
+    head = f"At {shown:.6g} Hz:\n" if len(found.as_written.frequencies_hz) > 1 and np.isfinite(shown) else ""
+    return head + table([list(columns), *zip(*columns.values(), strict=True)], "><")
+
+
+def _field_table(patterns: PatternSet, direction: Direction, field: np.ndarray) -> str:
+    rows: list[list[object]] = [["port", "name", "|E_theta| V", "deg", "|E_phi| V", "deg"]]
+    for port, pair in enumerate(field):
+        cells = [text for value in pair for text in (f"{abs(value):.6g}", f"{np.angle(value, deg=True):.2f}")]
+        rows.append([port + 1, patterns.port_names[port] if patterns.port_names else "", *cells])
+    return f"rE at {direction}:\n{table(rows, '><')}"

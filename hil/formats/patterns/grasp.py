@@ -1,0 +1,121 @@
+"""TICRA's spherical cuts (.cut). The fields are square roots of gain, so they are scaled to 1 W."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hil.arrays.types import Reals
+from hil.formats.patterns.components import Basis, complex_pairs, to_spherical
+from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField
+from hil.formats.patterns.grid import from_axes
+from hil.formats.patterns.options import PatternOptions
+from hil.formats.patterns.text import Text, parse_numbers
+from hil.formats.tables.titles import FREQUENCIES_HZ
+
+_BASES: dict[float, Basis] = {1: "spherical", 2: "circular_ludwig3", 3: "ludwig3"}
+_FREQUENCY = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([kmgt]?hz)\b", re.I)
+
+
+@dataclass(frozen=True)
+class _Cut:
+    line: int
+    fixed_deg: float
+    frequency_hz: float | None
+    layout: tuple[float, ...]
+    """Start, step, count, polarization code and cut type, which the cuts of a set share."""
+
+
+def read_grasp(text: Text, options: PatternOptions) -> list[FarField]:
+    # Cuts are short, so all their rows are parsed in one go. Anything unusual is left to the second, slower pass.
+    cuts, lines = _cuts(text, careful=False)
+    rows = text.quickly(lines) if lines else None
+    if rows is None or rows.shape != (len(lines), 4) or not text.content[-1].isspace():
+        text.cursor = 0
+        cuts, blocks = _cuts(text, careful=True)
+        rows = np.concatenate(blocks)
+    sets: list[dict[float, _Cut]] = []
+    for previous, cut in zip([cuts[0], *cuts], cuts, strict=False):
+        if not sets or cut.fixed_deg in sets[-1] or cut.frequency_hz != previous.frequency_hz:
+            sets.append({})
+        elif cut.layout != previous.layout:
+            raise text.error("this cut's points or polarization differ from those of the cut before.", cut.line)
+        sets[-1][cut.fixed_deg] = cut
+    repeats = Counter(next(iter(each.values())).frequency_hz for each in sets)
+    fields, start, seen = [], 0, Counter[float | None]()
+    for each in sets:
+        members = list(each.values())
+        if each.keys() != sets[0].keys():
+            raise text.error(
+                f"this set has other cuts ({len(each)}) than the first ({len(sets[0])}).", members[-1].line
+            )
+        stop = start + len(members) * int(members[0].layout[2])
+        frequency_hz = members[0].frequency_hz
+        seen[frequency_hz] += 1
+        are_ports = repeats[frequency_hz] > 1 and (options.sets == "ports" or frequency_hz is not None)
+        port = f"set {seen[frequency_hz]}" if are_ports else ""
+        fields.append(_pattern(text, members, rows[start:stop], port))
+        start = stop
+    return fields
+
+
+def _pattern(text: Text, cuts: list[_Cut], rows: Reals, port: str) -> FarField:
+    start, step, count, polarization, kind = cuts[0].layout
+    along, fixed = start + step * np.arange(count), np.array([cut.fixed_deg for cut in cuts])
+    pair = complex_pairs(rows * VOLTS_AT_UNIT_GAIN).reshape(len(fixed), len(along), 2)
+    theta, phi, pair = (along, fixed, pair.transpose(1, 0, 2)) if kind == 1 else (fixed, along, pair)
+    grid = from_axes(theta, phi, to_spherical(pair, _BASES[polarization], phi), text.place(cuts[0].line))
+    return FarField(text.path, grid, cuts[0].frequency_hz or math.nan, port, accepted_w=1.0)
+
+
+def _cuts(text: Text, careful: bool) -> tuple[list[_Cut], list[Any]]:
+    """The cuts, and their rows: parsed if ``careful``, and otherwise as lines."""
+    cuts: list[_Cut] = []
+    rows: list[str | Reals] = []
+    frequency_hz = None
+    while not cuts or text.peek():
+        label, header = "", None
+        for _ in range(3):
+            line = text.take("the seven numbers that start a cut")
+            header = parse_numbers(line) if line[0] in "+-.0123456789" else None
+            if header and len(header) in (5, 7):
+                break
+            if header and cuts and len(header) == 4 and len(parse_numbers(text.peek()) or ()) != 7:
+                if not careful:
+                    return [], []
+                raise text.error(f"there are more rows than the {cuts[-1].layout[2]:g} that the cut states.")
+            label, header = f"{label} {line}", None
+        if header is None:
+            if not careful:
+                return [], []
+            raise text.error("a cut starts with a line of text and then seven numbers, which are not here.")
+        if "hz" in label.lower() and (match := _FREQUENCY.search(label)):
+            frequency_hz = float(match[1]) * FREQUENCIES_HZ[match[2].lower()]
+        cuts.append(_cut(text, header, frequency_hz))
+        count = int(header[2])
+        if careful:
+            rows.append(text.block(count, 4))
+        elif text.cursor + count >= len(text.lines):
+            return [], []
+        else:
+            rows += text.lines[text.cursor : text.cursor + count]
+            text.cursor += count
+    return cuts, rows
+
+
+def _cut(text: Text, header: list[float], frequency_hz: float | None) -> _Cut:
+    start, step, count, fixed, polarization, kind, components = header if len(header) == 7 else [*header, 1, 2]
+    text.count(count, "points")
+    if not abs(sum(header)) < 1e30 or (count > 1 and step == 0) or frequency_hz in (0, math.inf):
+        raise text.error("the cut's angles or frequency are not valid numbers.")
+    if components != 2 or kind not in (1, 2):
+        raise text.error("only far fields, with two components on polar or conical cuts, are read.")
+    if polarization not in _BASES:
+        raise text.error(
+            f"the polarization code {polarization:g} does not give both components with their phases on the cut's "
+            "own axes. Export theta_phi, circular or linear."
+        )
+    return _Cut(text.cursor - 1, fixed, frequency_hz, (start, step, count, polarization, kind))

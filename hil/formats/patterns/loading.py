@@ -1,0 +1,74 @@
+"""Reading patterns from a file, a folder or a wildcard."""
+
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hil.arrays import PatternSet
+from hil.arrays.types import Reals
+from hil.errors import InputError
+from hil.files import PathLike
+from hil.formats.pattern_store import open_store
+from hil.formats.patterns.assembly import Import, assemble
+from hil.formats.patterns.checks import check_s_matrix, check_set
+from hil.formats.patterns.options import PatternOptions
+from hil.formats.patterns.sources import STORE, find_sources
+from hil.formats.settings import resolve, validate
+from hil.formats.touchstone import read_touchstone
+
+_log = logging.getLogger(__name__)
+
+
+def import_patterns(
+    paths: Sequence[PathLike],
+    options: PatternOptions,
+    frequency_hz: float | None = None,
+    positions_m: Reals | None = None,
+) -> Import:
+    sources = find_sources(paths, options)
+    if sources.format == STORE:
+        if given := set(options.model_dump(exclude_defaults=True)) - {"touchstone"}:
+            raise InputError(f"{sources.files[0]}: a store is final, so {min(given)} has to be given when it is made.")
+        return Import.of_store(sources, open_store(sources.files[0]))
+    return assemble(sources, options, frequency_hz, positions_m)
+
+
+def read_patterns(
+    path: PathLike | Sequence[PathLike],
+    *,
+    frequency_hz: float | None = None,
+    positions_m: Reals | None = None,
+    **options: Any,
+) -> PatternSet:
+    """rE in peak volts, about one origin and with every port driven alike. What the checks find is logged.
+
+    ``frequency_hz`` serves files that state none, and ``positions_m`` serves ``origin="element"``. The ``options``
+    are the keys of ``patterns`` in a rig file.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    settings = validate(PatternOptions, options, paths[0], "patterns")
+    found = import_patterns(paths, settings, frequency_hz, positions_m)
+    patterns = found.for_beamforming()
+    for note in found.notes:
+        _log.info("%s: %s", paths[0], note)
+    # A store was checked when it was made, and a check would read all of it.
+    findings = [] if found.sources.format == STORE else check_set(found, positions_m)
+    if settings.touchstone is not None:
+        findings += check_s_matrix(found, read_touchstone(settings.touchstone)) or []
+    for finding in findings:
+        _log.warning("%s", finding.message)
+    return patterns
+
+
+class PatternFiles(PatternOptions):
+    """``patterns = { file = "...", ... }`` in a rig file."""
+
+    file: str
+
+    def read(self, folder: Path, *, frequency_hz: float | None = None, positions_m: Reals | None = None) -> PatternSet:
+        options = self.model_dump(exclude={"file"})
+        if self.touchstone is not None:
+            options["touchstone"] = str(resolve(folder, self.touchstone))
+        return read_patterns(resolve(folder, self.file), frequency_hz=frequency_hz, positions_m=positions_m, **options)

@@ -1,0 +1,148 @@
+"""Finding the row of titles, and the separator, among whatever stands above a table."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from hil.formats.limits import MAX_COLUMNS, within
+from hil.formats.tables.cells import is_number
+from hil.formats.tables.sheets import Sheet
+from hil.formats.tables.titles import Title, is_unit, unit_name
+
+Columns = Mapping[str, str | int]
+"""From a title that the reader knows to the file's own title, or to a column number that counts from 1."""
+Recognizer = Callable[[Sequence[Title]], bool]
+
+SPACES = " "
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_ROWS_ABOVE = 500
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^\]]*\]|\([^)]*\)|[^\s"])+(?: ?\[[^\]]*\]| ?\([^)]*\))*)')
+_FILLER = re.compile(r"""[\s,;|"':=+_*-]*$|\s*(```|~~~)""")
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|!|//)\s*")
+
+
+@dataclass(frozen=True)
+class Header:
+    titles: tuple[Title, ...]
+    separator: str
+    line: int
+    first_row: int
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    except csv.Error:
+        cells = None
+    return [cell.strip() for cell in cells or line.split(separator)]
+
+
+def is_blank(line: str) -> bool:
+    """Empty rows, rules, code fences and comments."""
+    return bool(_FILLER.match(line) or _COMMENT.match(line))
+
+
+def find_header(sheet: Sheet, recognized: Recognizer, columns: Columns) -> Header | None:
+    """The first row of known titles that has numbers below it; failing that, the last without."""
+    fallback = None
+    for index in range(min(len(sheet.lines), _ROWS_ABOVE)):
+        for separator in ("\t",) if sheet.name else _SEPARATORS:
+            if header := header_at(sheet, index, separator, recognized, columns):
+                below = next(_rows_from(sheet, header.first_row), None)
+                if below is not None and _holds_numbers(split(sheet.lines[below], separator), columns):
+                    return header
+                fallback = header
+    return fallback
+
+
+def header_at(sheet: Sheet, index: int, separator: str, recognized: Recognizer, columns: Columns) -> Header | None:
+    line = sheet.lines[index]
+    if separator not in line or _FILLER.match(line) or len(line) > 256 * MAX_COLUMNS:
+        return None
+    if (mark := _COMMENT.match(line)) and line[mark.end() : mark.end() + 1] != separator:
+        line = line[mark.end() :]
+    cells, first_row = split(line, separator), index + 1
+    if _holds_numbers(cells, columns) and 2 * sum(map(is_number, cells[:64])) >= len(cells[:64]):
+        if not any(isinstance(each, int) for each in columns.values()):
+            return None
+        cells, first_row = [""] * len(cells), index
+    within(len(cells), MAX_COLUMNS, "columns", sheet.place(index))
+    titles = _grouped([Title.parse(cell) for cell in cells], sheet, index, separator)
+    if first_row > index and (below := next(_rows_from(sheet, first_row), None)) is not None:
+        units = split(sheet.lines[below], separator)
+        if any(map(is_unit, units)) and not any(map(is_number, units)):
+            units += [""] * len(titles)
+            titles = [_with_unit(title, unit) for title, unit in zip(titles, units, strict=False)]
+            first_row = below + 1
+    mapped = _mapped(titles, columns)
+    return Header(tuple(mapped), separator, index, first_row) if mapped and recognized(mapped) else None
+
+
+def likely_titles(sheet: Sheet) -> int:
+    """For errors: the line above the first row of numbers."""
+    rows = list(islice(_rows_from(sheet, 0), _ROWS_ABOVE))
+    numeric = (
+        place
+        for place, index in enumerate(rows)
+        if sum(map(is_number, re.split(r'[\s,;|"]+', sheet.lines[index][:400]))) > 1
+        and not re.match(r"\s*\"?[^\W\d]{4}", sheet.lines[index])
+    )
+    return rows[max(next(numeric, 0) - 1, 0)] if rows else 0
+
+
+def _rows_from(sheet: Sheet, start: int) -> Iterator[int]:
+    return (index for index in range(start, len(sheet.lines)) if not is_blank(sheet.lines[index]))
+
+
+def _holds_numbers(cells: list[str], columns: Columns) -> bool:
+    numbered = [each for name, each in columns.items() if isinstance(each, int) and not name.startswith("pol")]
+    if numbered:
+        return all(each <= len(cells) and is_number(cells[each - 1]) for each in numbered)
+    return any(map(is_number, cells[:64]))
+
+
+def _with_unit(title: Title, cell: str) -> Title:
+    """A unit that contradicts the title's is kept beside it, so that neither is accepted."""
+    unit = unit_name(cell).strip("-")
+    if title.unit and (unit == title.unit or not is_unit(cell)):
+        return title
+    return replace(title, unit=f"{title.unit} or {unit}" if title.unit else unit)
+
+
+def _grouped(titles: list[Title], sheet: Sheet, index: int, separator: str) -> list[Title]:
+    """Titles that repeat take the name of their group from the row above, as under merged cells."""
+    names = [title.text for title in titles if title.text]
+    if len(set(names)) == len(names) or not index or separator == SPACES:
+        return titles
+    above = split(sheet.lines[index - 1], separator) + [""] * len(titles)
+    groups: list[str] = []
+    for cell in above:
+        groups.append(cell or (groups[-1] if groups else ""))
+    return [
+        Title.parse(f"{group} {title.text}") if names.count(title.text) > 1 else title
+        for group, title in zip(groups, titles, strict=False)
+    ]
+
+
+def _mapped(titles: list[Title], columns: Columns) -> list[Title] | None:
+    """The titles with the user's names put in; None if a column that the user names is not there."""
+    result = list(titles)
+    for name, theirs in columns.items():
+        if isinstance(theirs, int):
+            found = [(theirs - 1, name)] if 1 <= theirs <= len(titles) else []
+        else:
+            shape = re.compile(re.escape(" ".join(theirs.split())).replace(r"\*", "(.*)", 1), re.I)
+            found = []
+            for index, title in enumerate(titles):
+                if match := shape.fullmatch(" ".join(title.text.split())) or shape.fullmatch(title.name):
+                    found.append((index, name.replace("*", f" {match[1]} ") if match.groups() else name))
+        if not found:
+            return None
+        for index, new_name in found:
+            own, new = titles[index], Title.parse(new_name)
+            result[index] = Title(own.text or f"column {index + 1}", new.words, new.unit or own.unit, mapped=True)
+    return result
