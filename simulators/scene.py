@@ -1,12 +1,14 @@
 """The sources around the array. Time is counted in readings, so a run is the same at any speed."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hil.arrays import Array, Direction
 from hil.arrays.directions import unit_vectors
 from hil.arrays.types import Complexes, Reals
+from hil.formats.emitters import as_polarization
 from simulators.settings import SourceSection
 
 
@@ -18,6 +20,10 @@ class Scene:
         """The wanted sources' amplitude over that in the bench file. A simulated generator sets it."""
         self.orientation: Callable[[], Reals | None] = lambda: None
         """The array's axes in the room, as the columns of a matrix, once a turntable has turned it."""
+        self._antennas = [
+            array if each.polarization is None else replace(array, polarization=as_polarization(each.polarization))
+            for each in self.sources
+        ]
         self._still: dict[int, tuple[bytes, Complexes]] = {}
         # A source outside the antenna's patterns is refused now, and not at the first reading.
         for row in range(len(self.sources)):
@@ -58,7 +64,7 @@ class Scene:
         """A source that the turntable has taken beyond tabulated patterns is not heard."""
         if turned and not self.array.covers(direction.theta_deg, direction.phi_deg):
             return np.zeros(self.array.elements, dtype=complex)
-        return self.array.response(direction.theta_deg, direction.phi_deg)
+        return self._antennas[row].response(direction.theta_deg, direction.phi_deg)
 
 
 def _drifted(source: SourceSection, reading: int) -> Direction:

@@ -7,7 +7,7 @@ from pymeasure.instruments.keysight import KeysightPNA
 from pymeasure.instruments.rohdeschwarz import FSL
 
 import hil
-from tests.support.instruments import served_with
+from tests.support.instruments import served_with, small_bench
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 ENDS = {"read_termination": "\n", "write_termination": "\n", "visa_library": "@py"}
@@ -86,3 +86,9 @@ def test_a_table_that_turns_clockwise_moves_every_source_anticlockwise():
 def test_two_things_cannot_feed_the_source():
     with pytest.raises(hil.InputError, match="feeds the source itself"):
         served_with({"meter": "pna", "generator": "scpi"}).__enter__()
+
+
+def test_each_source_has_its_own_polarization():
+    sources = [{"direction_deg": [90, 70], "power_dbm": 0, "polarization": name} for name in ("theta", "rhcp", "phi")]
+    powers = (np.abs(small_bench(None, source=sources).scene.arrivals(0)) ** 2).sum(axis=1)
+    assert powers / powers[0] == pytest.approx([1, 0.5, 0], abs=1e-9)

@@ -24,6 +24,10 @@ def small_bench(instruments, **changes):
 @contextmanager
 def served_with(instruments, **changes):
     with serve(small_bench(instruments, **changes), timeout_s=5) as served:
+        for keys in served.rig.values():
+            if isinstance(keys, dict) and "visa" in keys:
+                # Looking for a vendor's library costs a tenth of a second on each connection.
+                keys["visa_library"] = "@py"
         yield served
 
 
