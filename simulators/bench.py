@@ -59,7 +59,7 @@ class Bench:
                 quantizer = settings.controller.quantizer(antenna.elements)
         with located(source, "hardware"):
             self.quantizer = quantizer or build_quantizer(
-                antenna.elements, hardware.phase, hardware.attenuator, self.folder
+                antenna.elements, hardware.phase, hardware.attenuator, self.folder, antenna.frequency_hz
             )
         with located(source, "errors"):
             self.chain = Chain(self.quantizer, settings.errors, self.random_stream("chain"))

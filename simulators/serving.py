@@ -20,7 +20,7 @@ from simulators.faults import Faults
 from simulators.servers import Server, TcpServer
 
 RIG_MARK = "# Written for a simulated bench. Its addresses last only while that bench is served.\n"
-_PATH_KEYS = ("file", "patterns")
+_PATH_KEYS = ("file", "patterns", "reference")
 _SECTION_SERVERS = {"instruments": "simulators.instruments", "receiver": "simulators.sdr"}
 
 

@@ -18,6 +18,7 @@ from firmware_maps import FirmwareMap
 from hil.arrays.types import Integers
 from hil.errors import BadReplyError, InputError
 from hil.formats.driver_section import DriverContext
+from hil.formats.part_sections import AttenuatorSection, PhaseSection
 from hil.formats.settings import Section
 from hil.quantization import Codes, Quantizer, StateTable
 from hil.quantization.states import Sense
@@ -133,11 +134,40 @@ class BankSection(Section):
 
 class ShifterSection(BankSection):
     sense: Sense
+    measured: PhaseSection | None = None
+
+    def states(self, key: str, part: FirmwareMap, context: DriverContext) -> StateTable:
+        if self.measured:
+            return _measured(key, self.measured.model_copy(update={"sense": self.sense}), part, context)
+        step_deg = (part.step_deg or 0) * (1 if self.sense == "advance" else -1)
+        return StateTable(np.exp(1j * np.radians(step_deg * np.arange(part.inputs["code"].states))))
+
+
+class AttenuatorsSection(BankSection):
+    measured: AttenuatorSection | None = None
+
+    def states(self, key: str, part: FirmwareMap, context: DriverContext) -> StateTable:
+        if self.measured:
+            return _measured(key, self.measured, part, context)
+        return StateTable(
+            np.asarray(10 ** (-(part.step_db or 0) * np.arange(part.inputs["code"].states) / 20), complex)
+        )
+
+
+def _measured(
+    key: str, section: PhaseSection | AttenuatorSection, part: FirmwareMap, context: DriverContext
+) -> StateTable:
+    if section.file is None:
+        raise InputError(f'{key}: measured needs the key "file".')
+    table = section.build(context.folder, context.array.frequency_hz)
+    if table.states != (states := part.inputs["code"].states):
+        raise InputError(f"{key}: {section.file} holds {table.states} states, and {part.name} has {states}.")
+    return table
 
 
 class DiscreteSettings(SpiDeviceSettings):
     phase: ShifterSection | None = None
-    attenuator: BankSection | None = None
+    attenuator: AttenuatorsSection | None = None
     latch: Literal["pulse", "select"] = "pulse"
     send: Literal["changed", "all"] = "changed"
 
@@ -156,16 +186,14 @@ class DiscreteSettings(SpiDeviceSettings):
             for key, section in (("phase", self.phase), ("attenuator", self.attenuator))
             if section
         }
-        tables = dict.fromkeys(("phase", "attenuator"), StateTable.absent())
-        for key, bank in banks.items():
-            codes, part = np.arange(bank.part.inputs["code"].states), bank.part
-            sign = -1 if self.phase and self.phase.sense == "delay" else 1
-            turn = np.exp(sign * 1j * np.radians(codes * (part.step_deg or 0)))
-            tables[key] = StateTable(turn * 10 ** (-codes * (part.step_db or 0) / 20))
+        tables = [
+            section.states(key, banks[key].part, context) if section else StateTable.absent()
+            for key, section in (("phase", self.phase), ("attenuator", self.attenuator))
+        ]
         by_line = {line: bank for bank in banks.values() for line in bank.lines}
         lines = Lines(max(by_line) + 1, pulsed=self.latch == "pulse")
         bridge = self.bridge.build(lines, context.wire, lambda frame: by_line[frame.line].describe(frame))
-        return DiscreteModules(bridge, banks, Quantizer(elements, tables["phase"], tables["attenuator"]), self)
+        return DiscreteModules(bridge, banks, Quantizer(elements, tables[0], tables[1]), self)
 
 
 class DiscreteModules:

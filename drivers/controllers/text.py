@@ -58,10 +58,16 @@ class TextControllerSettings(LineDeviceSettings):
                 raise ValueError(f'set_element needs {{{min(names)}}}, or leave "{key}" out.')
             if getattr(self, key) is None and used & names:
                 raise ValueError(f'set_element uses {{{min(used & names)}}}, so "{key}" must be given.')
+            if (part := getattr(self, key)) and part.file and max(names) in used:
+                raise ValueError(
+                    f"set_element uses {{{max(names)}}}, but the states of {key} are measured, and the controller "
+                    f"would not know those values. Use {{{min(names)}}}, the code."
+                )
         return self
 
     def build(self, context: DriverContext) -> "TextController":
-        quantizer = build_quantizer(context.array.elements, self.phase, self.attenuator, context.folder)
+        array = context.array
+        quantizer = build_quantizer(array.elements, self.phase, self.attenuator, context.folder, array.frequency_hz)
         return TextController(self.channel(context), quantizer, self)
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hil
+from drivers.controllers.text import TextControllerSettings
+from hil.formats.settings import validate
 from hil.quantization import Codes
 from tests.support.modules import dry_controller, rig_of, served_rig
 
@@ -86,3 +88,22 @@ def test_every_part_and_wiring_ends_in_the_rf_state_that_the_driver_expects(elem
 def test_wiring_that_cannot_work_is_refused(changes, message):
     with pytest.raises(hil.InputError, match=message):
         rig_of({**KEYS, "attenuator": {**ATTENUATORS, **changes}})
+
+
+def test_measured_states_replace_the_ideal_ones(tmp_path):
+    (tmp_path / "states.csv").write_text("code,gain_db,phase_deg\n0,0,0\n1,0,80\n2,0,185\n3,0,265\n")
+    phase = {**SHIFTERS, "map": str(DATA / "map_v1.toml"), "sense": "advance", "measured": {"file": "states.csv"}}
+
+    def build(**changes):
+        return rig_of({"driver": "discrete", "phase": {**phase, **changes}}, path=tmp_path / "rig.toml")
+
+    assert np.angle(build().quantizer.phase.gains, deg=True) % 360 == pytest.approx([0, 80, 185, 265])
+    for changes, message in [({"sense": "delay"}, "rises with the code"), ({"map": "pe44820"}, "PE44820 has 256")]:
+        with pytest.raises(hil.InputError, match=message):
+            build(**changes)
+
+
+def test_a_text_controller_is_sent_codes_and_never_measured_values():
+    keys = {"driver": "text", "port": "COM1", "phase": {"file": "states.csv"}, "set_element": "{element} {phase_deg}"}
+    with pytest.raises(hil.InputError, match=r"Use \{phase\}, the code"):
+        validate(TextControllerSettings, keys, "rig.toml", "controller")
