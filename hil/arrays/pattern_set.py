@@ -180,7 +180,7 @@ class PatternSet:
         main = max(planes, key=planes.__getitem__)
         if len(planes) == 1 and weights.shape[1] == 1:
             return self._read(main, row, column)[which]
-        centres = self._phase_centres(main).T
+        centres = self.phase_centres(main).T
         phase = unit_vectors(self.theta_deg[row], self.phi_deg[column]) @ centres
         slow = np.zeros((len(nodes), self.ports, 2), dtype=complex)
         for plane, share in planes.items():
@@ -205,7 +205,7 @@ class PatternSet:
             mapping.madvise(mmap.MADV_DONTNEED)
         return values
 
-    def _phase_centres(self, plane: int) -> Reals:
+    def phase_centres(self, plane: int) -> Reals:
         """k r of the point about which each port's phase is flattest, shape (ports, 3).
 
         It is fitted to the data, because a solver's origin is often not that of the stated positions.

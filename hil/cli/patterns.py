@@ -176,7 +176,7 @@ def _port_figures(found: Import, plane: int) -> dict[str, Any]:
         "radiated_w": found.radiated_w[plane],
         "accepted_w": found.accepted_w[plane],
         "incident_w": found.incident_w[plane],
-        "phase_centres_m": patterns._phase_centres(plane) / wavenumber if located else None,
+        "phase_centres_m": patterns.phase_centres(plane) / wavenumber if located else None,
     }
 
 

@@ -20,6 +20,7 @@ from hil.errors import InputError, suggest
 from hil.formats.covariance_file import read_covariance
 from hil.formats.emitters import read_emitters
 from hil.formats.excitation_table import LAYOUTS, write_excitation
+from hil.formats.tables import read_excitation
 from hil.quantization import Codes, search_codes
 from hil.weights import divergences_deg, reception, sinr_db, sir_db
 from hil.weights.emitters import ALGORITHMS, arrivals
@@ -61,6 +62,9 @@ def command(
     algorithm: Annotated[
         str | None, typer.Option(metavar="|".join(ALGORITHMS), help="With --emitters.  [default: generalized]")
     ] = None,
+    from_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the excitation from a table, and solve nothing.")
+    ] = None,
     quantized: Annotated[
         bool, typer.Option("--quantized", help="Search the codes for deeper nulls, and show what they really give.")
     ] = False,
@@ -86,14 +90,16 @@ def command(
         "algorithm": algorithm,
     }
     options = {name: value for name, value in offered.items() if value is not None and value is not False}
-    method = chosen_method(method, set(options), bool(null))
+    if from_file is not None and (method or options):
+        raise InputError("--from-file gives the excitation, so leave out --method and its options.")
+    method = "file" if from_file else chosen_method(method, set(options), bool(null))
     if csv_layout not in LAYOUTS:
         raise InputError(f'There is no layout "{csv_layout}". {suggest(csv_layout, LAYOUTS)}')
     if csv is not None and csv.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"{csv}: a table's name must end in .csv or .txt.")
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
-    weights = solve(request)
+    weights = excitation(read_excitation(from_file, rig.array.elements)) if from_file else solve(request)
     beams, codes = {method: weights}, None
     if apply or quantized or "controller" in rig.devices:
         codes = _codes(rig, request, weights, quantized)
@@ -180,7 +186,7 @@ def _text(data: dict[str, Any], codes: Codes | None) -> str:
     }
     if codes is not None:
         ports |= {"phase code": codes.phase, "attenuator code": codes.attenuator}
-    parts = [f"Excitation by {data['method']} for a beam at {data['look_deg']}", _columns(ports, ">")]
+    parts = [f"Excitation ({data['method']}) for a beam at {data['look_deg']}", _columns(ports, ">")]
     if "emitters" in data:
         parts.append(_columns(_emitter_columns(data)))
     elif data["nulls_deg"]:

@@ -1,6 +1,5 @@
 """The [array] section, which rig and bench files share."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -32,6 +31,7 @@ from hil.formats.model_sections import (
     IsotropicModel,
     PatchSection,
 )
+from hil.formats.patterns import PatternFiles
 from hil.formats.settings import Angles, Section, resolve
 from hil.formats.tables import read_positions
 
@@ -83,16 +83,23 @@ class PositionsGeometry(Section):
     kind: Literal["positions"]
     file: str | None = None
     positions_m: tuple[tuple[float, float, float], ...] | None = None
+    unit: str | None = None
+    columns: dict[str, str | int] = Field(default_factory=dict)
+    sheet: str | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self.one_of("file", "positions_m")
+        if self.file is None and (self.unit or self.columns or self.sheet):
+            raise ValueError('takes "unit", "columns" and "sheet" only with "file".')
         return self
 
     def build(self, frequency_hz: float, taper: Taper | None, folder: Path) -> Array:
         _refuse(taper)
-        listed = self.positions_m if self.file is None else read_positions(resolve(folder, self.file))
-        return Array(np.array(listed), frequency_hz)
+        if self.file is None:
+            return Array(np.array(self.positions_m), frequency_hz)
+        layout = self.model_dump(include={"unit", "columns", "sheet"})
+        return Array(read_positions(resolve(folder, self.file), frequency_hz=frequency_hz, **layout), frequency_hz)
 
 
 class BuiltInGeometry(Section):
@@ -146,7 +153,7 @@ class ArraySection(Section):
     )
     model: Annotated[DipolesModel | IsotropicModel, Field(discriminator="kind")] | None = None
     element: Annotated[CosineSection | DipoleSection | PatchSection, Field(discriminator="kind")] | None = None
-    patterns: Annotated[str, Field(min_length=1)] | None = None
+    patterns: Annotated[str, Field(min_length=1)] | PatternFiles | None = None
     port_power_w: PositiveFloat | None = None
     coupling: CouplingSection | None = None
     dual_polarized: bool | tuple[Count, ...] = False
@@ -208,11 +215,8 @@ class ArraySection(Section):
             listed = None if self.dual_polarized is True else [each - 1 for each in self.dual_polarized]
             array = dual_polarized(array, listed)
         if self.patterns is not None:
-            from hil.formats.patterns import read_patterns
-
-            patterns = read_patterns(
-                resolve(folder, self.patterns), frequency_hz=array.frequency_hz, positions_m=array.positions_m
-            )
+            files = PatternFiles(file=self.patterns) if isinstance(self.patterns, str) else self.patterns
+            patterns = files.read(folder, frequency_hz=array.frequency_hz, positions_m=array.positions_m)
             array = replace(array, model=EmbeddedPatterns(patterns, self.port_power_w))
         return array
 
@@ -222,18 +226,3 @@ class ArraySection(Section):
         if isinstance(self.taper, TaylorTaper):
             return Taylor(self.taper.sidelobe_db, self.taper.nbar)
         return None
-
-
-def with_absolute_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A valid [array] table whose files can be found from any folder."""
-
-    def absolute(name: str) -> str:
-        return resolve(folder, name).resolve().as_posix()
-
-    moved = dict(table)
-    if isinstance(moved.get("patterns"), str):
-        moved["patterns"] = absolute(moved["patterns"])
-    for key in ("geometry", "coupling"):
-        if isinstance(moved.get(key), Mapping) and "file" in moved[key]:
-            moved[key] = {**moved[key], "file": absolute(moved[key]["file"])}
-    return moved

@@ -26,7 +26,10 @@ def draw_beam(
     """One or two labelled sets of weights, each in dB from its own level at ``look``."""
     if kind not in KINDS:
         raise InputError(f'There is no plot "{kind}". {suggest(kind, KINDS)}')
-    scaled = {name: w / np.abs(pattern(array, w, look.theta_deg, look.phi_deg)) for name, w in beams.items()}
+    response = array.response(look.theta_deg, look.phi_deg)
+    if any(abs(np.vdot(w, response)) <= 1e-9 * (np.abs(w) @ np.abs(response)) for w in beams.values()):
+        raise InputError(f"The pattern has a null at {look}, to which the plot refers. Look at one of its lobes.")
+    scaled = {name: w / abs(np.vdot(w, response)) for name, w in beams.items()}
     if kind == "uv":
         return _maps(array, scaled, look, nulls)
     cuts = _cuts(array, look, nulls)

@@ -156,9 +156,9 @@ def _close_together(
 
     if positions_m is not None and len(positions_m) == patterns.ports:
         wavenumber = 2 * np.pi * patterns.frequencies_hz[plane] / SPEED_OF_LIGHT_M_S
-        return spread(patterns._phase_centres(plane)[ports]) < 0.3 * spread(wavenumber * positions_m[ports]) - 0.01
+        return spread(patterns.phase_centres(plane)[ports]) < 0.3 * spread(wavenumber * positions_m[ports]) - 0.01
     wide = np.ptp(vectors, axis=0).max() > 1
-    return bool(wide) and spread(patterns._phase_centres(plane)[ports]) < _SAME_CENTRE_WAVELENGTHS / 2
+    return bool(wide) and spread(patterns.phase_centres(plane)[ports]) < _SAME_CENTRE_WAVELENGTHS / 2
 
 
 def check_s_matrix(found: Import, network: SParameters) -> list[Finding] | None:

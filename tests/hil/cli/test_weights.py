@@ -116,6 +116,10 @@ def test_tables_hold_the_excitation_in_each_layout(weights):
     np.testing.assert_allclose(read, [applied / abs(applied).max()] * 3, atol=1e-9)
     assert (sheet[0]["element"], hfss[0]["Source"]) == ("1", "1:1")
     assert "phase_code" in sheet[0]
+    for layout in ("spreadsheet", "solver"):
+        np.testing.assert_allclose(
+            excitation(weights(SQUARE, "--from-file", f"{layout}.csv", "--json")), read[0], atol=1e-9
+        )
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import hil
-from hil.formats.array_section import ArraySection, with_absolute_paths
+from hil.adaptive import read_run_log
+from hil.formats.array_section import ArraySection
 from hil.formats.pattern_store import write_store
 from hil.formats.settings import validate
+from hil.reports.run_report import write_run_report
 from simulators import Bench
 
 PAIR = 'geometry = { kind = "linear", elements = 2, spacing_wavelengths = 0.4 }\n'
@@ -69,12 +71,38 @@ def test_false_drops_a_key_and_outward_faces_away_from_the_centre(tmp_path):
     assert np.abs(array.response(90, 180)) == pytest.approx([0, 0, 1, 0], abs=1e-9)
 
 
-def test_paths_can_be_made_to_hold_from_any_folder(tmp_path):
+def test_files_take_their_readers_options(tmp_path):
+    (tmp_path / "places.csv").write_text("east,north,up\n-0.2,0,0\n0.2,0,0\n")
     made = build(PAIR + PATCH, tmp_path)
     store(tmp_path / "a.hilp", made)
-    moved = with_absolute_paths(table(PAIR + 'patterns = "a.hilp"\npolarization = "phi"'), tmp_path)
-    array = validate(ArraySection, moved, "rig.toml").build(tmp_path / "elsewhere")
+    places = (
+        'kind = "positions", file = "places.csv", unit = "wavelengths", columns = { x = "east", y = "north", z = "up" }'
+    )
+    array = build(f'geometry = {{ {places} }}\npatterns = {{ file = "a.hilp" }}\npolarization = "phi"', tmp_path)
+    np.testing.assert_allclose(array.positions_m, made.positions_m)
     np.testing.assert_allclose(array.response(10, 40), replace(made, polarization="phi").response(10, 40), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("theta", "phi"), [(THETA, PHI), (THETA[2:9], PHI[2:12]), (THETA, [30, 210])], ids=["hemisphere", "sector", "cut"]
+)
+def test_a_bench_with_partial_patterns_adapts_and_reports(tmp_path, theta, phi):
+    square = 'geometry = { kind = "rectangular", elements = [12, 2], spacing_wavelengths = 0.5 }\n'
+    made = build(square + PATCH, tmp_path)
+    path = write_store(tmp_path / "a.hilp", hil.PatternSet(theta, phi, [1e9], made.fields(theta[:, None], phi)[None]))
+    array = {**table(square), "patterns": str(path), "polarization": "theta", "taper": None}
+    sources = [
+        {"direction_deg": [20, 30], "power_dbm": -80, "wanted": True},
+        {"direction_deg": [40, 30], "power_dbm": -40},
+    ]
+    bench = Bench.reference(array=array, true_array=None, source=sources)
+    result = hil.adapt(bench.rig(), phase_lsbs=4, readings=60, seed=1, log=tmp_path / "run.jsonl")
+    assert result.power_after_dbm < result.power_before_dbm - 2
+    page = write_run_report(read_run_log(tmp_path / "run.jsonl"), tmp_path / "run.html", bench).read_text(
+        encoding="utf-8"
+    )
+    assert page.count("data:image/png") >= 3
+    assert "nan dB" not in page
 
 
 @pytest.mark.parametrize(
