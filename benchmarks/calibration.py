@@ -20,6 +20,12 @@ from simulators import Bench
 
 SEEDS = range(1, 21)
 DIPOLES = Bench.reference().contents["true_array"]["model"]
+ANTENNAS = {
+    "isotropic": (None, None),
+    "dipoles, modelled": (DIPOLES, DIPOLES),
+    "dipoles, not modelled": (DIPOLES, None),
+}
+"""The true elements, and the rig's model of them."""
 ROUGH = {"gain_db": 1, "phase_deg": 10, "bit_phase_deg": 1, "bit_gain_db": 0.1, "attenuator_deg_per_db": 1}
 
 
@@ -83,9 +89,9 @@ def accuracy():
     return met
 
 
-def nulling(seed, errors, model, method):
+def nulling(seed, errors, antenna, model, method):
     """The shallower open-loop null in dB, and the SINR after antisymmetric adaptation."""
-    changes = {"seed": seed, "errors": errors, "array": {"model": model}}
+    changes = {"seed": seed, "errors": errors, "array": {"model": model}, "true_array": {"model": antenna}}
     bench = Bench.reference(**changes)
     rig = bench.rig()
     if method:
@@ -102,15 +108,13 @@ def nulling(seed, errors, model, method):
 
 
 def nulls():
-    rows = [("channels", "rig's model", "calibration", "null dB", "worst tenth", "SINR dB", "worst tenth")]
+    rows = [("channels", "antenna", "calibration", "null dB", "worst tenth", "SINR dB", "worst tenth")]
     for name, errors in (("reference", {}), ("rough", ROUGH), ("perfect", None)):
-        for model in (None, DIPOLES):
+        for known, (antenna, model) in ANTENNAS.items():
             for method in (None, "power", "vector") if errors is not None else (None,):
-                depths, sinrs = np.transpose([nulling(seed, errors, model, method) for seed in SEEDS])
+                depths, sinrs = np.transpose([nulling(seed, errors, antenna, model, method) for seed in SEEDS])
                 figures = (*np.quantile(depths, [0.5, 0.9]), *np.quantile(sinrs, [0.5, 0.1]))
-                rows.append(
-                    (name, "dipoles" if model else "isotropic", method or "none", *map("{:.1f}".format, figures))
-                )
+                rows.append((name, known, method or "none", *map("{:.1f}".format, figures)))
     print(table(rows, "<<<"), end="\n\n", flush=True)
     return True
 

@@ -69,8 +69,8 @@ def toggle_bits(
         with suppress(BudgetSpentError):
             for element in sorted({bit.element for bit in pending}):
                 trial = plan([bit for bit in bits_of(prober, element) if bit in pending])
-                if trial.bits:
-                    results.append((trial, *_read(prober, trial)))
+                if trial.bits and (outcome := _read(prober, trial)):
+                    results.append((trial, *outcome))
         repeats_db += [repeat_db for _, _, repeat_db in results]
         noise_db = max(noise_db, float(np.sqrt(np.mean(np.square(repeats_db)) / 2)))
         for trial, changes_db, _ in results if turn == 0 else ():
@@ -112,13 +112,16 @@ def _toggled(prober: Prober, phase_codes: Integers, bit: Bit) -> Codes:
     return Codes(phase_codes, prober.full_gain ^ flip)
 
 
-def _read(prober: Prober, trial: _Trial) -> tuple[Reals, float]:
+def _read(prober: Prober, trial: _Trial) -> tuple[Reals, float] | None:
     """The change that each bit makes, and the difference between readings of the setting before and after."""
     base = prober.at_full_gain(trial.phase_codes)
-    before_dbm = prober.power_dbm(base)
-    levels_dbm = np.array([prober.power_dbm(_toggled(prober, trial.phase_codes, bit)) for bit in trial.bits])
-    after_dbm = prober.power_dbm(base)
-    return levels_dbm - (before_dbm + after_dbm) / 2, after_dbm - before_dbm
+    levels_dbm = []
+    for codes in (base, *(_toggled(prober, trial.phase_codes, bit) for bit in trial.bits), base):
+        if (level_dbm := prober.probe_dbm(codes)) is None:
+            return None
+        levels_dbm.append(level_dbm)
+    before_dbm, *toggled_dbm, after_dbm = levels_dbm
+    return np.array(toggled_dbm) - (before_dbm + after_dbm) / 2, after_dbm - before_dbm
 
 
 def _ratios(prober: Prober, bit: Bit, phase_codes: Integers) -> Complexes:
@@ -146,7 +149,9 @@ def _by_model(
     fit, pool = model.fit, model.candidates(max(1000, 40 * prober.elements), rng)
     fields = fit.field(model.excitations(pool))
     # One element counts for most near a null of the others, unless the meter's floor is in the way.
-    quietest = np.argsort(np.abs(fields))[:400]
+    # Where readings have failed, that may be the bottom of its range, so the nulls go no deeper than it has read.
+    too_deep = (fit.power(fields) < 2 * model.powers.min()) & bool(prober.measurer.discarded)
+    quietest = np.lexsort((np.abs(fields), too_deep))[:400]
     # The model's error in a field: that of the states, and that of the fitted responses.
     blur = np.sqrt(2 * fit.added_noise**2 + np.sum(fit.errors(model.excitations()) ** 2))
     blurs = blur * np.exp(2j * np.pi * np.arange(6) / 6)[:, None, None]

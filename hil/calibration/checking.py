@@ -60,8 +60,8 @@ def check(
             examine_channels(rig, prober, source, noise_db, found, rng)
     spent, steps_s = prober.measurer, prober.durations_s[_REPEATS:][: survey_readings(prober.elements)]
     if spent.discarded > max(2, 0.02 * spent.readings):
-        message = f"{spent.discarded} of {spent.readings + spent.discarded} readings were lost to link faults."
-        found.faults.append(Fault("link", f"{message} Check the cables, the baud rate and timeout_s."))
+        message = f"{spent.discarded} of {spent.readings + spent.discarded} readings failed."
+        found.faults.append(Fault("link", f"{message} Check the cables, baud, timeout_s and the meter's range."))
     return Checkup(
         devices={**devices, "meter": f"reads {power_dbm:.2f} dBm"},
         faults=tuple(found.faults),

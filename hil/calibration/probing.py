@@ -48,6 +48,7 @@ class Prober:
         self.resting = (rig.quiescent_codes(), "quiescent")
         """The setting to leave in the hardware, and its name."""
         self.durations_s: list[float] = []
+        self._unread = 0
 
     @property
     def remaining(self) -> int:
@@ -68,6 +69,18 @@ class Prober:
 
     def power_dbm(self, codes: Codes) -> float:
         return self._take(codes, lambda: read_power(self.measurer.meter))
+
+    def probe_dbm(self, codes: Codes) -> float | None:
+        """As ``power_dbm``, but None at a setting that the meter cannot read, as in a null below its range."""
+        try:
+            power_dbm = self.power_dbm(codes)
+        except DeviceError as error:
+            self._unread += 1
+            if not isinstance(error.__cause__, BadReplyError) or self._unread > 2:
+                raise
+            return None
+        self._unread = 0
+        return power_dbm
 
     def field(self, codes: Codes) -> complex:
         def read() -> complex:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.arrays.units import power_db
 from hil.calibration.findings import Fault
-from hil.devices import Positioner, Rig
+from hil.devices import Positioner, Rig, Source
 from hil.digital import Receiver
 from hil.errors import DeviceError
 
@@ -59,6 +59,10 @@ def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
         return "at azimuth {:g}, elevation {:g} deg".format(*device.position_deg())
     if isinstance(device, Receiver):
         return _listen(device, faults)
+    if role == "generator" and isinstance(device, Source):
+        if not device.holds():
+            faults.append(Fault("generator", "The generator's output is not as the rig set it. Look at its panel."))
+        return "answers"
     return "connected"
 
 

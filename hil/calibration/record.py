@@ -12,8 +12,8 @@ from hil.devices import Rig
 from hil.errors import InputError
 from hil.quantization import Quantizer, StateTable
 
-_WIRING_KEYS = ("mode", "chips", "element_map")
-"""Keys of [controller] that decide which channel an element's codes reach."""
+_WIRING_KEYS = {"mode": "rx", "chips": None, "element_map": None}
+"""Keys of [controller] that decide which channel an element's codes reach, and their defaults."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,8 @@ class Calibration:
                     return f"The calibration was made with other {name}."
         for key, now in wiring_of(rig).items():
             if key in self.wiring and self.wiring[key] != now:
-                return f"The calibration was made with [controller] {key} = {self.wiring[key]}, and the rig has {now}."
+                before, after = (value or "left out" for value in (self.wiring[key], now))
+                return f"The calibration was made with [controller] {key} {before}, and in the rig it is {after}."
         return None
 
 
@@ -102,5 +103,6 @@ class CalibratedQuantizer(Quantizer):
 
 
 def wiring_of(rig: Rig) -> dict[str, Any]:
-    controller = rig.description.get("controller", {})
-    return {key: controller[key] for key in _WIRING_KEYS if key in controller}
+    """Empty for a rig that was not read from a file, of whose wiring nothing is known."""
+    controller = rig.description.get("controller")
+    return {key: controller.get(key, default) for key, default in _WIRING_KEYS.items()} if controller else {}

@@ -102,8 +102,8 @@ def survey(prober: Prober, readings: int, rng: np.random.Generator) -> Survey:
     def read(probes: Integers) -> None:
         with suppress(BudgetSpentError):
             for probe in probes:
-                if prober.remaining > keep:
-                    levels_dbm.append(prober.power_dbm(prober.at_full_gain(probe)))
+                if prober.remaining > keep and (level_dbm := prober.probe_dbm(prober.at_full_gain(probe))) is not None:
+                    levels_dbm.append(level_dbm)
                     codes.append(probe)
 
     def fitted() -> Survey:
@@ -111,7 +111,7 @@ def survey(prober: Prober, readings: int, rng: np.random.Generator) -> Survey:
 
     read(rng.integers(states, size=(min(readings, max(5 * elements + 4, readings // 2)), elements)))
     if len(codes) < 2 * elements + 6:
-        raise DeviceError(f"Link faults left only {len(codes)} good readings, too few for {elements} elements.")
+        raise DeviceError(f"Failed readings left only {len(codes)} good readings, too few for {elements} elements.")
     result = fitted()
     if prober.remaining > keep:
         read(_most_telling(result, prober.remaining - keep, rng))
@@ -186,6 +186,8 @@ def _most_telling(result: Survey, count: int, rng: np.random.Generator) -> Integ
         rows = fit.jacobian(result.excitations(pool))
         # The floor is a nuisance, and probes that would only measure it are not wanted.
         rows[:, -1] = 0
+        # Nor is one deeper than the meter has shown that it can read.
+        rows[fit.power(fit.field(result.excitations(pool))) < result.powers.min()] = 0
         doubt = ((rows @ covariance) * rows).sum(axis=1)
         for _ in range(min(_BATCH, count - len(chosen))):
             pick = int(doubt.argmax())

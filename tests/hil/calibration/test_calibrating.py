@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from hil.calibration import calibrate, read_calibration
-from hil.errors import Interrupted
+from hil.errors import BadReplyError, Interrupted
 from simulators import Bench
 from tests.support.antenna_range import Range, failing_every, settings_of
 
@@ -208,3 +208,14 @@ def test_an_earlier_calibration_has_no_say_in_the_next():
     lab = Range(8)
     wrong = replace(lab.rig().quantizer, channel_gains=np.exp(1j * np.arange(8) ** 2))
     assert lab.errors(calibrate(replace(lab.rig(), calibrated=wrong), seed=1).channel_gains)[0] < 0.5
+
+
+def test_nulls_below_the_meters_range_are_passed_over():
+    def under_range(number):
+        if abs(lab.field(65)) < 0.6:
+            raise BadReplyError("It read 0 W.")
+
+    lab = Range(8, before_reading=under_range)
+    run = calibrate(lab.rig(), readings=100, seed=1)
+    assert run.discarded_readings >= 5
+    assert lab.errors(run.channel_gains)[0] < 0.5

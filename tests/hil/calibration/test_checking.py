@@ -151,11 +151,18 @@ def test_a_small_budget_holds_and_what_it_misses_is_named(readings):
 
 
 class Turntable(Part):
+    mount = None
+
     def move_to(self, azimuth_deg, elevation_deg):
         raise AssertionError("A check moves nothing.")
 
     def position_deg(self):
         return 12.0, 0.0
+
+
+class Tripped(Part):
+    def holds(self):
+        return False
 
 
 class Unplugged(Part):
@@ -164,7 +171,8 @@ class Unplugged(Part):
 
 
 def test_every_device_is_reached_whatever_its_role():
-    result = check(Range(4).rig(positioner=Turntable(), generator=Part()), readings=3)
+    result = check(Range(4).rig(positioner=Turntable(), generator=Tripped()), readings=3)
+    assert found(result) == {("generator",)}
     assert list(result.devices) == ["controller", "meter", "positioner", "generator"]
     assert "azimuth 12" in result.devices["positioner"]
 

@@ -69,6 +69,11 @@ def test_a_calibration_of_another_set_up_is_an_error_that_says_what_to_do(tmp_pa
     assert hil.load_rig(tmp_path / "rig.toml", calibration="optional").calibrated is None
 
 
+def test_a_calibration_of_the_transmit_path_is_not_taken_for_the_receive_path(tmp_path):
+    with pytest.raises(hil.InputError, match="mode tx, and in the rig it is rx"):
+        load(tmp_path, wiring={"mode": "tx"})
+
+
 def test_a_calibration_holds_for_another_look_and_taper_and_needs_no_controller(tmp_path):
     array = RIG.split("[controller]")[0].replace("[90, 65]", '[90, 120]\ntaper = { kind = "taylor", sidelobe_db = 20 }')
     assert load(tmp_path, array + '[calibration]\nfile = "cal.json"').quantizer.phase.states == 4
