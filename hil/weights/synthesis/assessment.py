@@ -91,12 +91,13 @@ def _cause(problem: NullProblem, target: int, advice: str) -> str:
             f"from it. A null there would remove the wanted signal, so {'that part' if sector else 'it'} was left out."
         )
     if problem.control == "phase" and (other := mirrored_target(problem, target)) is not None:
+        pair = "It is its own mirror image" if other == target else f"It and the {_name(problem, other)} are symmetric"
+        remedy = "Use" if problem.max_phase_deg is None else "Allow larger phases, or use"
         return (
-            f"It and {'its own far side' if other == target else f'the {_name(problem, other)}'} are symmetric about "
-            "the beam, and small phase-only changes raise one side as they lower the other. "
-            "Allow larger phases, or use amplitude or complex control."
+            f"{pair} about the beam, and small phase-only changes raise one side as they lower the other. "
+            f"{remedy} amplitude or complex control."
         )
-    if quiescent > 10 ** ((problem.main_lobe.sidelobe_db + 2) / 20):
+    if quiescent > problem.flank_level:
         return "It is on the flank of the main beam, and a deeper null would cost the beam its shape."
     if advice:
         return advice
@@ -105,7 +106,7 @@ def _cause(problem: NullProblem, target: int, advice: str) -> str:
         limits.append(f"phase changes up to {problem.max_phase_deg:g} degrees")
     means = f"{problem.control} control of {len(problem.adapting)} elements, with {', '.join(limits)}"
     if sector:
-        return f"It is too wide for {means}. Narrow it, ask for less depth, or ease a limit."
+        return f"It is too wide: that is the best found for {means}. Narrow it, ask for less depth, or ease a limit."
     return f"That is the best found for {means}. Ask for fewer nulls or less depth, or ease a limit."
 
 

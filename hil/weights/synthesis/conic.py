@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike
 from hil.arrays.types import Complexes, Reals
 from hil.weights.synthesis.minimax import FIRM, Minimax
 
+_GAIN_PRICE = 0.01
+"""Among nearly equal sidelobe levels, this picks the weights that lose the least gain."""
+
 
 def solve_cones(task: Minimax, x: Reals) -> Reals | None:
     """Limits that are not convex (a lowest amplitude with free phase, phases past 90 degrees) are taken about ``x``."""
@@ -72,12 +75,15 @@ def solve_cones(task: Minimax, x: Reals) -> Reals | None:
         blocks.append((stacked, np.outer(bounds, [1, 0, 0]).ravel()))
         cones += [clarabel.SecondOrderConeT(3)] * len(field)
 
+    costs = np.repeat([0.0, 1.0], [scale + 1, slack_count])
+    if (task.slacks[task.kinds >= 0] == FIRM).all():
+        costs[scale] = _GAIN_PRICE * 10 ** (freedom.problem.main_lobe.sidelobe_db / 20)
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     count = unknowns.shape[0]
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix((count, count)),
-        np.repeat([0.0, 1.0], [scale + 1, slack_count]),
+        costs,
         -sparse.vstack([sparse.csr_matrix(matrix) for matrix, _ in blocks], format="csc"),
         np.concatenate([offset for _, offset in blocks]),
         cones,

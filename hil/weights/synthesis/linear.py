@@ -12,6 +12,7 @@ from hil.weights.synthesis.freedom import Freedom
 from hil.weights.synthesis.problem import NullProblem
 
 _STEPS = 40
+_PINNINGS = 6
 _DAMPING = 10.0 ** -np.arange(0, 13.1, 0.125)
 """Tikhonov parameters to try, over the largest singular value."""
 _BETWEEN_SAMPLES = 0.9
@@ -44,16 +45,16 @@ class LinearSolver:
         return freedom.excitation(x)
 
 
-def cancel(freedom: Freedom, x: Reals, *, tapered: bool = True, steps: int = _STEPS, to_zero: bool = False) -> Reals:
+def cancel(freedom: Freedom, x: Reals, *, tapered: bool = True, steps: int = _STEPS, to_zero: bool = False, depth_db: float | None = None) -> Reals:
     """Newton steps of least norm from ``x`` until the nulls are deep enough; the best that they pass through.
 
-    With ``to_zero`` the steps aim at no field at all, and else only at the depth asked for.
+    With ``to_zero``, point nulls are made exact, and else only as deep as asked.
     """
     problem = freedom.problem
     theta, phi, _ = problem.attempted(24, 1000)
     if not theta.size:
         return x
-    rows, depth = problem.rows(theta, phi), 10 ** (problem.depth_db / 20)
+    rows, depth = problem.rows(theta, phi), 10 ** ((depth_db or problem.depth_db) / 20)
     goal = depth * (_BETWEEN_SAMPLES if problem.sectors else 0.999)
     exact = to_zero and not problem.sectors
     # Least squares on y / sqrt(c) makes each element's share of a cancellation beam proportional to c.
@@ -70,14 +71,11 @@ def cancel(freedom: Freedom, x: Reals, *, tapered: bool = True, steps: int = _ST
         if step == steps or stalled > 4 or (lowest <= goal and (step or not exact)):
             break
         allowed = 0.0 if exact else float(0.95 * goal * beam)
-        kept = 0.0 if to_zero else np.minimum(1, 0.7 * allowed / (np.abs(fields) + 1e-300))
-        x = _step(freedom, x, rows, fields, fields * kept, allowed, shares)
+        x = _step(freedom, x, rows, fields, allowed, shares)
     return best
 
 
-def _step(
-    freedom: Freedom, x: Reals, rows: Complexes, fields: Complexes, aim: Complexes, allowed: float, shares: Reals
-) -> Reals:
+def _step(freedom: Freedom, x: Reals, rows: Complexes, fields: Complexes, allowed: float, shares: Reals) -> Reals:
     """The unknowns y change each group's gain along itself and at right angles to it: Haupt's -Delta and delta."""
     count, gains = freedom.amplitudes, freedom.gains(x)
     turn = np.exp(1j * np.angle(gains))
@@ -85,22 +83,23 @@ def _step(
     matrix = np.hstack([along[:, :count], across[:, : freedom.phases]])
     scale = np.concatenate([shares[:count], (shares * (gains != 0 if not count else 1))[: freedom.phases]])
     reach = 0.8 * float(np.linalg.norm(gains))
-    for _ in range(4):
-        y = _least_change(matrix, scale, fields, aim, allowed, reach)
-        pinned = ((x <= freedom.lower) & (y < 0)) | ((x >= freedom.upper) & (y > 0))
-        if not pinned.any():
+    size = np.concatenate([np.ones(count), np.abs(gains)[: freedom.phases]])
+    pinned = np.zeros(len(x))
+    # What would pass a limit is held at it, and the rest make up for it.
+    for _ in range(_PINNINGS):
+        y = pinned + _least_change(matrix, scale, fields + matrix @ pinned, allowed, reach)
+        held = np.clip(y, size * (freedom.lower - x), size * (freedom.upper - x))
+        if not (beyond := np.abs(held - y) > 1e-12).any():
             break
-        scale = scale * ~pinned
+        pinned, scale = np.where(beyond, held, pinned), scale * ~beyond
     if not count:
         return np.asarray(np.clip(x + y / np.maximum(np.abs(gains), 1e-300), freedom.lower, freedom.upper))
     return freedom.join(gains + turn * (y[:count] + (1j * y[count:] if freedom.phases else 0)))
 
 
-def _least_change(
-    matrix: Complexes, scale: Reals, fields: Complexes, aim: Complexes, allowed: float, reach: float
-) -> Reals:
+def _least_change(matrix: Complexes, scale: Reals, fields: Complexes, allowed: float, reach: float) -> Reals:
     """The most damped solution that brings every field down to ``allowed``, or else the best within ``reach``."""
-    scaled, wanted = matrix * scale, aim - fields
+    scaled, wanted = matrix * scale, -fields
     left, values, right = np.linalg.svd(np.vstack([scaled.real, scaled.imag]), full_matrices=False)
     if not values[0]:
         return np.zeros(len(scale))

@@ -56,9 +56,16 @@ class Minimax:
         return task
 
     def deepest_nulls(self, ceiling: float) -> Self:
-        """The task for when the depth is out of reach: come as near as sidelobes up to ``ceiling`` allow."""
+        """The task for when the depth is out of reach: come as near as sidelobes up to ``ceiling`` allow.
+
+        Nulls share one slack, sectors another, and what is on the main beam's flank a third, so that a hopeless
+        request of one kind does not excuse the others.
+        """
+        problem, nulled = self.freedom.problem, self.kinds >= 0
+        flank = np.isin(self.kinds, self.kinds[self.levels(self.freedom.start) > problem.flank_level])
+        classes = np.where(flank, 2, self.kinds >= len(problem.nulls))
         slacks = np.full(len(self.kinds), FIRM)
-        slacks[self.kinds >= 0] = np.unique(self.kinds[self.kinds >= 0], return_inverse=True)[1]
+        slacks[nulled] = np.unique(classes[nulled], return_inverse=True)[1]
         return replace(self, bounds=np.where(self.kinds == SIDELOBE, ceiling, self.bounds), slacks=slacks)
 
     def eased_to(self, x: Reals) -> Self:

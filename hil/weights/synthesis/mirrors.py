@@ -26,9 +26,10 @@ def mirror_direction(problem: NullProblem, direction: Direction) -> Direction | 
 
 
 def mirrored_target(problem: NullProblem, target: int) -> int | None:
-    """A target that holds the mirror image of some part of this one."""
+    """A target that holds the mirror image of some part of this one. A null at end-fire can be its own."""
     vectors = [unit_vectors(*angles) for angles in problem.sample(8, 400)]
-    return next((n for n, each in enumerate(vectors) if _mirroring(problem, vectors[target], each) > 0.95), None)
+    others = [n for n in range(len(vectors)) if n != target or len(vectors[n]) == 1]
+    return next((n for n in others if _mirroring(problem, vectors[target], vectors[n]) > 0.95), None)
 
 
 def _mirroring(problem: NullProblem, first: Reals, second: Reals) -> float:

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hil.arrays import beamwidth_deg, excitation, pattern
+from hil.arrays import beamwidth_deg, excitation, pattern, sidelobe_db
 from hil.arrays.lobes import MainLobe
 from hil.arrays.types import Complexes, Reals
 from hil.weights.synthesis.conic import solve_cones
@@ -18,8 +18,13 @@ from hil.weights.synthesis.problem import NullProblem
 from hil.weights.synthesis.sequential import solve_sequentially
 
 _log = logging.getLogger(__name__)
-_EXACT_WORK = 1.2e6
-"""Unknowns squared times lobes, up to which the exact engines take seconds."""
+_ENGINES: dict[str, tuple[Engine, float, float]] = {
+    "amplitude": (solve_cones, 1.2e6, 1.5e7),
+    "complex": (solve_cones, 1.2e6, 1.5e7),
+    "phase": (solve_sequentially, 1.5e5, 1.5e5),
+}
+"""Each with the sizes, in unknowns squared times lobes, up to which it goes first, and follows a failed descent."""
+_NARROWEST, _WIDEST = 0.3, 4.0
 _MAX_DESCENT_ELEMENTS = 2048
 _RESTARTS_RAD = (0.05, 0.4)
 
@@ -28,7 +33,7 @@ _RESTARTS_RAD = (0.05, 0.4)
 class OptimalSolver:
     """Deterministic. If the depth is out of reach, it gives the deepest nulls that the limits allow.
 
-    The optimum is global for amplitude and complex control, and local for phase control. Past about a hundred
+    The optimum is global for amplitude and complex control, and local for phase control. Past 50 to 150
     unknowns it is approached by descent, and not proven.
     """
 
@@ -43,26 +48,22 @@ class OptimalSolver:
 
 
 def _fit_beamwidth(problem: NullProblem, widest_deg: float) -> Complexes:
-    """A wider main lobe gives lower sidelobes and a wider beam, so this finds the widest that keeps the limit."""
-    lobe, fitting, narrowest = problem.main_lobe, None, (np.inf, problem.base)
-    quiescent_deg = beamwidth_deg(problem.array, excitation(problem.base), problem.look)
-    scale, low, high = float(np.clip((widest_deg / quiescent_deg) ** 1.7, 0.3, 4)), 0.0, np.inf
-    for _ in range(8):
-        applied = _solve(problem, replace(lobe, radii=scale * lobe.radii))
-        width = beamwidth_deg(problem.array, excitation(applied), problem.look)
-        if width > widest_deg:
-            high, narrowest = scale, min(narrowest, (width, applied), key=lambda pair: pair[0])
-        elif fitting is None or _rank(problem, lobe, applied)[0] <= _rank(problem, lobe, fitting)[0]:
-            low, fitting = scale, applied
+    """A wider main lobe gives lower sidelobes and a wider beam, so this searches for the one that meets the limit."""
+    array, look, trials = problem.array, problem.look, []
+    scale, low, high = 1.0, _NARROWEST, _WIDEST
+    for _ in range(9):
+        lobe = replace(problem.main_lobe, radii=scale * problem.main_lobe.radii)
+        applied = _solve(problem, lobe)
+        width, missed = beamwidth_deg(array, excitation(applied), look), _rank(problem, lobe, applied)[0]
+        trials.append(((missed, max(width, widest_deg), sidelobe_db(array, excitation(applied), look)), applied))
         if 0.995 * widest_deg <= width <= widest_deg:
             break
+        low, high = (scale, high) if width < widest_deg or missed > trials[0][0][0] else (low, scale)
         # The half-power width of a Chebyshev beam grows about as the square root of its main lobe.
-        guess = scale * (0.998 * widest_deg / width) ** 1.8
-        following = float(np.clip(guess if low < guess < high else (low + high) / 2, 0.3, 4))
-        if following == scale:
-            break
-        scale = following
-    return narrowest[1] if fitting is None else fitting
+        guess = scale * (0.998 * widest_deg / width) ** 1.9
+        scale = guess if low < guess < high else (low + high) / 2
+    # Depth that only a beam past the limit would reach is no reason to break the limit.
+    return min(trials, key=lambda trial: (trial[0][0] > trials[0][0][0], trial[0][1], trial[0][0], trial[0][2]))[1]
 
 
 def _solve(problem: NullProblem, lobe: MainLobe) -> Complexes:
@@ -74,35 +75,50 @@ def _solve(problem: NullProblem, lobe: MainLobe) -> Complexes:
     # even change the taper a little, which lowers sidelobes, and is the only way to null mirror directions.
     freedom = Freedom.of(replace(problem, symmetric=bool(problem.symmetric)))
     rng = np.random.default_rng(0)
-    for spread_rad in _RESTARTS_RAD if _is_small(freedom) else _RESTARTS_RAD[:1]:
+    for spread_rad in _RESTARTS_RAD:
         reached = any(_rank(problem, lobe, applied)[0] == 0 for applied in results)
-        if reached and (len(results) > 1 or not _is_small(freedom)):
+        if reached and (len(results) > 1 or problem.array.elements > 300):
             break
         start = rng.uniform(-1, 1, freedom.size) * min(freedom.max_phase_rad, spread_rad)
         results.append(_solve_from(freedom, lobe, start))
     return min(results, key=lambda applied: _rank(problem, lobe, applied))
 
 
-def _is_small(freedom: Freedom) -> bool:
-    lobes = np.prod(1.8 / freedom.problem.main_lobe.chart.lobe)
-    return bool(freedom.size**2 * lobes <= _EXACT_WORK)
-
-
 def _solve_from(freedom: Freedom, lobe: MainLobe, x: Reals) -> Complexes:
-    problem, flat = freedom.problem, len(lobe.chart.axes) == 1
-    if _is_small(freedom):
-        task = Minimax.lowest_sidelobes(freedom, lobe, 48 if flat else 16, 128)
-        x = _exactly(task, solve_sequentially if problem.control == "phase" else solve_cones, x)
-        # Past -140 dB, an engine's own tolerance is larger than the null.
-        if 10 ** (problem.depth_db / 20) < task.levels(x)[task.kinds >= 0].max() < 1e-5:
-            x = cancel(freedom, x)
-        return freedom.excitation(x)
+    problem = freedom.problem
+    engine, quick, bearable = _ENGINES[problem.control]
+    work = freedom.size**2 * np.prod(1.8 / lobe.chart.lobe)
+    if work > quick:
+        applied = _by_descent(freedom, lobe, x)
+        if work > bearable or _rank(problem, lobe, applied)[0] == 0:
+            return applied
+        _log.info("Descent did not reach the depth, so the exact solver takes over. This may take a minute.")
+    task = Minimax.lowest_sidelobes(freedom, lobe, 48 if len(lobe.chart.axes) == 1 else 16, 128)
+    x = _exactly(task, engine, x)
+    # Past -140 dB, an engine's own tolerance is larger than the null.
+    if 10 ** (problem.depth_db / 20) < task.levels(x)[task.kinds >= 0].max() < 1e-5:
+        x = cancel(freedom, x)
+    return freedom.excitation(x)
+
+
+def _by_descent(freedom: Freedom, lobe: MainLobe, x: Reals) -> Complexes:
+    problem = freedom.problem
     found = [freedom.start, cancel(freedom, x)]
     if problem.array.elements <= _MAX_DESCENT_ELEMENTS:
-        found.append(cancel(freedom, descend(Minimax.lowest_sidelobes(freedom, lobe, 8 if flat else 6, 8), found[1])))
+        per_lobe = (8 if len(lobe.chart.axes) == 1 else 6) * (2 if problem.array.elements <= 150 else 1)
+        stages = descend(Minimax.lowest_sidelobes(freedom, lobe, per_lobe, 24), found[1])
+        found += [*stages, *(cancel(freedom, stage) for stage in stages)]
     else:
         _log.warning("Past %d elements, nulls are placed but sidelobes are not minimized.", _MAX_DESCENT_ELEMENTS)
-    return min(map(freedom.excitation, found), key=lambda applied: _rank(problem, lobe, applied))
+    ranked = [(_rank(problem, lobe, applied), applied) for applied in map(freedom.excitation, found)]
+    if min(rank for rank, _ in ranked)[0] > 0:
+        # Aiming at a depth that is out of reach spoils the beam, so lesser ones are tried.
+        for depth_db in np.linspace(problem.main_lobe.sidelobe_db, problem.depth_db, 8)[1:-1].clip(-200, -1):
+            applied = freedom.excitation(cancel(freedom, x, depth_db=depth_db))
+            ranked.append((_rank(problem, lobe, applied), applied))
+            if ranked[-1][0][1] > problem.sidelobe_ceiling_db:
+                break
+    return min(ranked, key=lambda pair: pair[0])[1]
 
 
 def _exactly(task: Minimax, engine: Engine, start: Reals) -> Reals:
@@ -130,8 +146,8 @@ def _exactly(task: Minimax, engine: Engine, start: Reals) -> Reals:
 def _rank(problem: NullProblem, lobe: MainLobe, applied: Complexes) -> tuple[float, float]:
     """By how many half decibels an excitation misses the depth and the sidelobe ceiling; then its highest sidelobe."""
     weights, beam = excitation(applied), abs(problem.look_row @ applied * problem.look_field) + 1e-300
-    null = np.abs(pattern(problem.array, weights, *problem.attempted(32, 4000)[:2])).max() / beam
+    null = np.abs(pattern(problem.array, weights, *problem.attempted(128, 8000)[:2])).max() / beam
     sidelobe = lobe.chart.levels(weights, lobe.sidelobes(8, 50_000)).max(initial=0) / beam
-    null_db, sidelobe_db = 20 * np.log10(np.maximum([null, sidelobe], 1e-15))
-    missed = max(null_db - problem.depth_db, 0) + 100 * max(sidelobe_db - problem.sidelobe_ceiling_db - 0.2, 0)
-    return float(np.ceil(2 * missed)), float(sidelobe_db)
+    null_db, highest_db = 20 * np.log10(np.maximum([null, sidelobe], 1e-15))
+    missed = max(null_db - problem.depth_db, 0) + 100 * max(highest_db - problem.sidelobe_ceiling_db - 0.2, 0)
+    return float(np.ceil(2 * missed)), float(highest_db)

@@ -150,6 +150,11 @@ class NullProblem:
         quiescent = self.main_lobe.sidelobe_db
         return max(min(max(quiescent + 12, -20.0), -10.0), quiescent + 3)
 
+    @property
+    def flank_level(self) -> float:
+        """A resting field above this is on the main beam, and on no sidelobe."""
+        return float(10 ** ((self.main_lobe.sidelobe_db + 2) / 20))
+
     def rows(self, theta_deg: Reals, phi_deg: Reals) -> Complexes:
         """Steering vectors on the scale at which the resting excitation gives 1 at ``look``."""
         return self.array.response(theta_deg, phi_deg) / self.look_field
@@ -177,7 +182,7 @@ class NullProblem:
             levels = np.abs(self.rows(theta, phi) @ self.base)
             kept = np.ones(len(levels), dtype=bool)
             if levels.max() > HALF_POWER:
-                kept = levels < 10 ** (self.main_lobe.sidelobe_db / 20) * 1.1
+                kept = levels < self.flank_level
             parts.append((theta[kept], phi[kept], np.full(kept.sum(), target)))
         theta, phi, targets = (np.concatenate(each) for each in zip(*parts, strict=True))
         return theta, phi, targets
