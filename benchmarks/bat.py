@@ -4,7 +4,10 @@
     python benchmarks/bat.py
 
 Both start at random, and get the papers' fitness in its plain form, 181 directions by 10 amplitudes. NiaPy takes
-it one bat at a time and we take the population. The exit status is 1 if our result is worse or the ratio is missed.
+it one bat at a time and we take the population. NiaPy runs at its defaults, whose walk step of 0.1 is fixed, and we
+take the same step. Its loudness falls at every iteration, and ours only when a bat moves, so ours is set to fall by
+more. The papers' step of 0.01 is shown too: it is meant for a start near the optimum, or for 1,000 iterations.
+The exit status is 1 if our result is worse or the ratio is missed.
 """
 
 import os
@@ -21,9 +24,10 @@ from niapy.task import Task
 from threadpoolctl import threadpool_limits
 
 from hil import Chebyshev
-from hil.search import bat_search
+from hil.search import BatSettings, bat_search
 
-TARGET_RATIO, SEEDS, BATS, ITERATIONS = 10, 15, 100, 100
+TARGET_RATIO, SEEDS, BATS, ITERATIONS = 10, 31, 100, 100
+LIKE_NIAPY = BatSettings(walk_step=0.1, loudness_decay=0.5)
 ANGLES_DEG, NULL_DEG, NULL_WEIGHT = np.arange(-90, 91), 14, 1000
 
 factors = 2 * np.cos(np.pi * np.outer(np.sin(np.radians(ANGLES_DEG)), np.arange(10) + 0.5))
@@ -45,8 +49,9 @@ class Null(Problem):
         return fitness(x)
 
 
-def ours(seed):
-    return bat_search(fitness, np.zeros(10), np.ones(10), population=BATS, iterations=ITERATIONS, seed=seed).cost
+def ours(seed, settings=LIKE_NIAPY):
+    bounds = np.zeros(10), np.ones(10)
+    return bat_search(fitness, *bounds, population=BATS, iterations=ITERATIONS, settings=settings, seed=seed).cost
 
 
 def theirs(seed):
@@ -75,6 +80,8 @@ def main():
     print(f"Medians of {SEEDS} seeds; the fitness is given as its excess over the closed-form optimum, {optimum:.4f}.")
     print(f"  arrayhil  {1000 * our_s:7.1f} ms CPU  {100 * our_excess:.3f} %")
     print(f"  NiaPy     {1000 * their_s:7.1f} ms CPU  {100 * their_excess:.3f} %")
+    published = np.median([ours(seed, BatSettings()) for seed in range(SEEDS)]) / optimum - 1
+    print(f"  arrayhil with the papers' step: {100 * published:.3f} %")
     as_good, ratio = our_excess <= their_excess, their_s / our_s
     print(f"As good a result: {'yes' if as_good else 'NO'}")
     print(f"{ratio:.1f} times faster; the target of {TARGET_RATIO} is {'met' if ratio >= TARGET_RATIO else 'MISSED'}")

@@ -10,7 +10,7 @@ import typer
 
 from hil.arrays import Direction, excitation
 from hil.arrays.units import field_db
-from hil.cli.options import Elements, RigPath, Seed, command_rig, parse_elements
+from hil.cli.options import Elements, RigPath, Seed, command_rig, command_wire, parse_elements
 from hil.cli.output import Result, table
 from hil.devices import Rig
 from hil.errors import InputError
@@ -95,7 +95,9 @@ def command(
         codes = _rounded(rig, result, needed=apply)
         rounded_db = problem.depth_of(rig.quantizer.weights(codes)) if codes else 0.0
 
-    data = {"solver": solver, "control": control, **_figures(result), "quantized": quantized, "applied": apply}
+    wire = command_wire.get()
+    latched = apply and not (wire and wire.dry_run)
+    data = {"solver": solver, "control": control, **_figures(result), "quantized": quantized, "applied": latched}
     if codes:
         data |= {**codes.as_json(), "rounded_null_depth_db": rounded_db}
     if solver == "bat":
@@ -108,9 +110,9 @@ def command(
     if apply and codes:
         with rig.open("controller"):
             rig.controller.apply(codes, everything=True)
-        if not quantized and rounded_db > depth_db:
+        if not quantized and result.reached and rounded_db > depth_db:
             _log.warning("The rounded codes reach only %.1f dB. --quantized searches for better ones.", rounded_db)
-    shortfalls = [*result.shortfalls, *(["The best reachable setting is latched."] if apply else [])]
+    shortfalls = [*result.shortfalls, *(["The best reachable setting is latched."] if latched else [])]
     return Result(data, _text(result, codes, data), None if result.reached else "\n".join(shortfalls))
 
 

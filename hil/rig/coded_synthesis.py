@@ -52,6 +52,12 @@ def code_window(problem: NullProblem, quantizer: Quantizer) -> Window:
     ):
         if needed and table.states == 1:
             raise InputError(f"The rig has no {name}, and {problem.control} control needs them.")
+    step_deg = 360 / quantizer.phase.states
+    if problem.max_phase_deg is not None and quantizer.phase.wraps and problem.max_phase_deg < step_deg - 1e-9:
+        raise InputError(
+            f"No phase code can change within {problem.max_phase_deg:g} degrees, as one step is {step_deg:g}. "
+            "Raise max_phase_deg."
+        )
     return Window(
         max_phase_deg=(problem.max_phase_deg or 180.0) if turns else None,
         max_attenuation_db=math.inf if scales else None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Direction, beamwidth_deg, excitation, sidelobe_db
+from hil.arrays import Direction, beamwidth_deg, excitation, null_depth_db, sidelobe_db
 from hil.arrays.patterns import checked_weights
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import field_db
@@ -13,6 +13,7 @@ from hil.weights.synthesis.mirrors import mirror_direction, mirrored_target
 from hil.weights.synthesis.problem import HALF_POWER, NullProblem
 from hil.weights.synthesis.sectors import Sector
 
+_NULL_BELOW_SIDELOBES_DB = 6.0
 _NO_BEAM_DB = -10.0
 """Unless the problem says otherwise, sidelobes above this mean that the beam was given up for the nulls."""
 
@@ -74,7 +75,7 @@ def assess(problem: NullProblem, weights: ArrayLike, advice: str = "") -> Synthe
         shortfalls.append(f"The beam is {width:.2f} degrees wide, above the limit of {problem.beamwidth_deg:g}.")
     if loss > problem.max_loss_db + 0.1:
         shortfalls.append(f"The main beam loses {loss:.1f} dB, above the limit of {problem.max_loss_db:g} dB.")
-    mirrors = _mirrors(problem, depths) if problem.control == "amplitude" else ()
+    mirrors = _mirrors(problem, w, depths) if problem.control == "amplitude" else ()
     return Synthesis(problem, w, depths, highest, width, loss, mirrors, tuple(shortfalls))
 
 
@@ -110,19 +111,16 @@ def _cause(problem: NullProblem, target: int, advice: str) -> str:
     return f"That is the best found for {means}. Ask for fewer nulls or less depth, or ease a limit."
 
 
-def _mirrors(problem: NullProblem, depths_db: Reals) -> tuple[Direction | Sector, ...]:
+def _mirrors(problem: NullProblem, weights: Complexes, depths_db: Reals) -> tuple[Direction | Sector, ...]:
     mirrors: list[Direction | Sector] = []
     for target, depth_db in zip(problem.targets, depths_db, strict=True):
-        if depth_db > problem.main_lobe.sidelobe_db:
+        corners = [target] if isinstance(target, Direction) else [target.first, target.second]
+        images = [image for corner in corners if (image := mirror_direction(problem, corner))]
+        # Coupling and the errors of codes spoil the symmetry, and may leave no null on the far side.
+        level_db = problem.main_lobe.sidelobe_db - _NULL_BELOW_SIDELOBES_DB
+        if not images or max(depth_db, null_depth_db(problem.array, weights, problem.look, images).max()) > level_db:
             continue
-        if isinstance(target, Direction):
-            mirrors += filter(None, [mirror_direction(problem, target)])
-            continue
-        first, second = (mirror_direction(problem, corner) for corner in (target.first, target.second))
-        if first and second:
-            # In this order phi runs the shorter way round.
-            ordered = (first, second) if second.phi_deg - first.phi_deg <= 180 else (second, first)
-            mirrors.append(Sector(*ordered))
-        else:
-            mirrors += filter(None, [first, second])
+        # In this order phi runs the shorter way round.
+        images = images if images[-1].phi_deg - images[0].phi_deg <= 180 else images[::-1]
+        mirrors.append(Sector(*images) if len(images) == 2 else images[0])
     return tuple(mirrors)

@@ -13,9 +13,6 @@ from numpy.typing import ArrayLike
 from hil.arrays.types import Complexes, Reals
 from hil.weights.synthesis.minimax import FIRM, Minimax
 
-_GAIN_PRICE = 0.01
-"""Among nearly equal sidelobe levels, this picks the weights that lose the least gain."""
-
 
 def solve_cones(task: Minimax, x: Reals) -> Reals | None:
     """Limits that are not convex (a lowest amplitude with free phase, phases past 90 degrees) are taken about ``x``."""
@@ -76,8 +73,7 @@ def solve_cones(task: Minimax, x: Reals) -> Reals | None:
         cones += [clarabel.SecondOrderConeT(3)] * len(field)
 
     costs = np.repeat([0.0, 1.0], [scale + 1, slack_count])
-    if (task.slacks[task.kinds >= 0] == FIRM).all():
-        costs[scale] = _GAIN_PRICE * 10 ** (freedom.problem.main_lobe.sidelobe_db / 20)
+    costs[scale] = task.gain_price
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     count = unknowns.shape[0]

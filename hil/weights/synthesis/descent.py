@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.arrays.types import Complexes, Reals
-from hil.weights.synthesis.minimax import SIDELOBE, Minimax
+from hil.weights.synthesis.minimax import GAIN_PRICE, SIDELOBE, Minimax
 
 _POWERS = (24, 48, 96, 200, 300)
 """The p-norm of the sidelobes nears their maximum as p grows, and gets harder to minimize."""
@@ -39,12 +39,12 @@ def descend(task: Minimax, x: Reals) -> list[Reals]:
         levels = np.abs(ratios[sides]) + 1e-30
         terms = (levels / levels.max()) ** power
         loss = max(task.min_gain - abs(beam), 0.0)
-        penalty = _STIFFNESS / unit**2 * (np.vdot(excess, excess).real + loss**2)
+        penalty = _STIFFNESS / unit**2 * (np.vdot(excess, excess).real + loss**2) - GAIN_PRICE * np.log(abs(beam))
         pull = np.empty(len(ratios), dtype=complex)
         # Subnormal numbers would slow the product a hundredfold.
         pull[sides] = np.where(terms > 1e-12, terms, 0) / terms.sum() * ratios[sides].conj() / levels**2
         pull[~sides] = 2 * _STIFFNESS / unit**2 * excess.conj()
-        by_beam = -(pull @ ratios) - 2 * _STIFFNESS / unit**2 * loss * abs(beam)
+        by_beam = -(pull @ ratios) - 2 * _STIFFNESS / unit**2 * loss * abs(beam) - GAIN_PRICE
         row = (pull.astype(np.complex64) @ rows + by_beam * look) / beam
         return float(np.log(levels.max()) + np.log(terms.sum()) / power + penalty), freedom.jacobian(row, z).real
 

@@ -45,7 +45,15 @@ class LinearSolver:
         return freedom.excitation(x)
 
 
-def cancel(freedom: Freedom, x: Reals, *, tapered: bool = True, steps: int = _STEPS, to_zero: bool = False, depth_db: float | None = None) -> Reals:
+def cancel(
+    freedom: Freedom,
+    x: Reals,
+    *,
+    tapered: bool = True,
+    steps: int = _STEPS,
+    to_zero: bool = False,
+    depth_db: float | None = None,
+) -> Reals:
     """Newton steps of least norm from ``x`` until the nulls are deep enough; the best that they pass through.
 
     With ``to_zero``, point nulls are made exact, and else only as deep as asked.

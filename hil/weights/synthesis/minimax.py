@@ -14,6 +14,8 @@ from hil.weights.synthesis.freedom import Freedom
 
 SIDELOBE, POINTING = -1, -2
 FIRM = -1
+GAIN_PRICE = 0.04
+"""The dB of sidelobe level that a dB of gain has to buy. Without it, the last hundredth can cost 6 dB."""
 
 _POINTING_RING = 0.05
 """The field on a ring of this share of the main lobe may not pass that at look, which so stays within 0.02 dB of the
@@ -84,6 +86,12 @@ class Minimax:
     @property
     def min_gain(self) -> float:
         return float(10 ** (-self.freedom.problem.max_loss_db / 20))
+
+    @property
+    def gain_price(self) -> float:
+        """In slack, for each unit of the quiescent gain over the gain. Depth is never traded for gain."""
+        firm = (self.slacks[self.kinds >= 0] == FIRM).all()
+        return GAIN_PRICE * 10 ** (self.freedom.problem.main_lobe.sidelobe_db / 20) if firm else 0.0
 
     def levels(self, x: Reals) -> Reals:
         applied = self.freedom.excitation(x)

@@ -14,7 +14,7 @@ from hil.weights.synthesis.descent import descend
 from hil.weights.synthesis.freedom import Freedom
 from hil.weights.synthesis.linear import cancel
 from hil.weights.synthesis.minimax import SIDELOBE, Engine, Minimax, exchange
-from hil.weights.synthesis.problem import NullProblem
+from hil.weights.synthesis.problem import SKIRT, NullProblem
 from hil.weights.synthesis.sequential import solve_sequentially
 
 _log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ _ENGINES: dict[str, tuple[Engine, float, float]] = {
 }
 """Each with the sizes, in unknowns squared times lobes, up to which it goes first, and follows a failed descent."""
 _NARROWEST, _WIDEST = 0.3, 4.0
-_MAX_DESCENT_ELEMENTS = 2048
+_SMALL_ARRAY, _MAX_DESCENT_ELEMENTS = 300, 2048
 _RESTARTS_RAD = (0.05, 0.4)
 
 
@@ -42,9 +42,27 @@ class OptimalSolver:
     def __call__(self, problem: NullProblem) -> Complexes:
         if not problem.attempted(8, 1000)[0].size:
             return problem.base
-        if problem.beamwidth_deg is None:
-            return _solve(problem, problem.main_lobe)
-        return _fit_beamwidth(problem, problem.beamwidth_deg)
+        if problem.beamwidth_deg is not None:
+            return _fit_beamwidth(problem, problem.beamwidth_deg)
+        applied = _solve(problem, problem.main_lobe)
+        return applied if problem.main_lobe_deg is not None else _no_worse_than_cancelling(problem, applied)
+
+
+def _no_worse_than_cancelling(problem: NullProblem, applied: Complexes) -> Complexes:
+    """A null near the beam may widen it by itself. Forbidding that would cost sidelobes, so it is allowed too."""
+    freedom, lobe = Freedom.of(problem), problem.main_lobe
+    if problem.array.elements > _SMALL_ARRAY:
+        return applied
+    plain = freedom.excitation(cancel(freedom, freedom.start))
+
+    def highest_db(each: Complexes) -> float:
+        return sidelobe_db(problem.array, excitation(each), problem.look)
+
+    if problem.depth_of(excitation(plain)) > problem.depth_db or highest_db(applied) <= highest_db(plain) + 0.05:
+        return applied
+    radii = np.clip(MainLobe.of(lobe.chart, excitation(plain), SKIRT).radii, lobe.radii, 1.25 * lobe.radii)
+    tried = (applied, plain, _solve(problem, replace(lobe, radii=radii)))
+    return min((each for each in tried if problem.depth_of(excitation(each)) <= problem.depth_db), key=highest_db)
 
 
 def _fit_beamwidth(problem: NullProblem, widest_deg: float) -> Complexes:
@@ -77,7 +95,7 @@ def _solve(problem: NullProblem, lobe: MainLobe) -> Complexes:
     rng = np.random.default_rng(0)
     for spread_rad in _RESTARTS_RAD:
         reached = any(_rank(problem, lobe, applied)[0] == 0 for applied in results)
-        if reached and (len(results) > 1 or problem.array.elements > 300):
+        if reached and (len(results) > 1 or problem.array.elements > _SMALL_ARRAY):
             break
         start = rng.uniform(-1, 1, freedom.size) * min(freedom.max_phase_rad, spread_rad)
         results.append(_solve_from(freedom, lobe, start))

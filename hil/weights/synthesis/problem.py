@@ -22,7 +22,7 @@ Control = Literal["amplitude", "phase", "complex"]
 CONTROLS: tuple[str, ...] = get_args(Control)
 HALF_POWER = math.sqrt(0.5)
 
-_SKIRT = 1 / 3
+SKIRT = 1 / 3
 """The main lobe may reach this far from the quiescent beam's sidelobe level towards its first null.
 That widens a 30 dB beam by about one part in a hundred."""
 
@@ -138,7 +138,7 @@ class NullProblem:
 
     @cached_property
     def main_lobe(self) -> MainLobe:
-        lobe = MainLobe.of(Chart.about(self.array, self.look), self.array.quiescent_weights(self.look), _SKIRT)
+        lobe = MainLobe.of(Chart.about(self.array, self.look), self.array.quiescent_weights(self.look), SKIRT)
         return lobe if self.main_lobe_deg is None else lobe.within_deg(self.main_lobe_deg)
 
     @property

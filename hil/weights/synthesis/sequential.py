@@ -43,11 +43,17 @@ def solve_sequentially(task: Minimax, x: Reals) -> Reals | None:
         room = strictness[:, None] * np.hstack([-(turns[:, None] * change[index]).real, unit * shares])
         return np.vstack([room, np.append((beam_slope * abs(beam) / beam).real, np.zeros(len(start)))])
 
-    costs = np.repeat([0.0, 1.0], [size, len(start)])
+    def cost(z: Reals) -> tuple[float, Reals]:
+        beam = look @ freedom.excitation(z[:size])
+        loss = task.gain_price / unit / abs(beam)
+        return z[size:].sum() + loss, np.append(
+            -loss * (freedom.jacobian(look, z[:size]) / beam).real, [1] * len(start)
+        )
+
     found = minimize(
-        lambda z: costs @ z,
+        cost,
         np.concatenate([x, start / unit]),
-        jac=lambda z: costs,
+        jac=True,
         method="SLSQP",
         bounds=[*zip(freedom.lower, freedom.upper, strict=True), *[(0, None)] * len(start)],
         constraints={"type": "ineq", "fun": margins, "jac": slopes},
