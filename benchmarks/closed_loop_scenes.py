@@ -41,3 +41,27 @@ def random_bench(purpose, shape, number):
     )
     # 45 degrees in all, or 22.5 on the 64 elements, which have enough between them.
     return bench, {"phase_lsbs": max(2, bits - 3 - (counts.prod() == 64))}
+
+
+WANTED = {"direction_deg": [90, 90], "power_dbm": -80, "wanted": True}
+
+
+def interferer(phi_deg, drift_deg=0.0, **keys):
+    return {"direction_deg": [90, phi_deg], "power_dbm": -40, "drift_deg": [0, drift_deg], **keys}
+
+
+def _echoes(*paths):
+    return [{"direction_deg": [90, phi], "gain_db": gain, "phase_deg": 3 * phi} for phi, gain in paths]
+
+
+MISFITS = {
+    "an echo 4 dB down": ({"source": [WANTED, interferer(106.25, echoes=_echoes((65, -4))), interferer(122.5)]}, {}),
+    "one interferer with three echoes": (
+        {"source": [WANTED, interferer(106.25, echoes=_echoes((55, -3), (130, -5), (72, -6)))]},
+        {},
+    ),
+    "channel errors of 1 dB and 10 deg": ({"errors": {"gain_db": 1, "phase_deg": 10}}, {"phase_lsbs": 5}),
+    "channel errors of 1 dB and 30 deg": ({"errors": {"gain_db": 1, "phase_deg": 30}}, {"phase_lsbs": 6}),
+    "three swapped pairs": ({"errors": {"swapped": [[4, 18], [8, 23], [13, 29]]}}, {"phase_lsbs": 6}),
+}
+"""Changes to the reference bench, and the window."""

@@ -11,17 +11,18 @@ from typing import Self
 import numpy as np
 
 from hil.adaptive.model.controls import Controls
-from hil.adaptive.model.history import History, Settings
-from hil.adaptive.model.scene import STATES, Scene
+from hil.adaptive.model.history import History, Settings, agreement
+from hil.adaptive.model.scene import STATES, Scene, by_source
 from hil.adaptive.model.sky import Sky
 from hil.arrays.types import Complexes, Integers, Reals
 
 NOISE, UNEXPLAINED, RESPONSE, STATE, WANDER = range(5)
-USUAL_VARIANCES = np.array([0.015, 1e-4, 0.05, 0.005, 1e-6]) ** 2
-_FIRMNESS = np.array([0.4, 0.02, 0.7, 0.7, 0.1])
+USUAL_VARIANCES = np.array([0.015, 1e-6, 0.05, 0.005, 1e-5]) ** 2
+_FIRMNESS = np.array([0.3, 0.06, 0.7, 0.7, 0.1])
 """Twice the inverse variance of the prior on the log of each variance."""
 _PLACE_SPREAD, _WANTED_PLACE_SPREAD, _VELOCITY_SPREAD = 0.5, 0.05, 0.004
-_SOURCE_NATS = 1.5
+_ESTABLISHED_SPREAD = 0.15
+_SOURCE_NATS, _TENURE_NATS = 1.5, 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +41,25 @@ class _Linear:
     """The scene at some settings, to first order in parameters that are scaled to unit prior variance."""
 
     gains: Reals
-    """Each source's amplitude, shape (settings, sources)."""
+    """Each source's amplitude."""
     fields: Complexes
     slopes: Complexes
     """Of the fields, shape (settings, sources, parameters of a source)."""
     amplitudes: Reals
 
     @classmethod
-    def of(cls, setup: Setup, scene: Scene, settings: Settings, errors: Complexes, spreads: Reals) -> Self:
+    def of(
+        cls, setup: Setup, scene: Scene, settings: Settings, carried: Complexes, errors: Complexes, spreads: Reals
+    ) -> Self:
         sources = scene.sources
-        geometric, by_place = sources.geometric(setup.sky, settings, scene.now)
-        gains = np.sqrt(sources.powers) * sources.on(settings.times)
+        geometric, by_place = sources.geometric(setup.sky, carried)
+        gains = np.sqrt(sources.powers)
         unit = geometric + errors
         blocks = [(unit / (2 * sources.powers))[..., None], by_place]
         if setup.moving:
             blocks.append(by_place * (settings.times - scene.now)[:, None, None])
         fields = np.asarray(gains * unit, dtype=complex)
-        slopes = np.asarray(np.concatenate(blocks, axis=2) * (gains[..., None] * spreads), dtype=complex)
+        slopes = np.asarray(np.concatenate(blocks, axis=2) * (gains[:, None] * spreads), dtype=complex)
         amplitudes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1) + scene.floor)
         return cls(gains, fields, slopes, amplitudes)
 
@@ -76,8 +79,10 @@ class Fit:
         self._settings, self._measured = history.settings, history.amplitudes
         ages = scene.now - self._settings.times
         self._wander = np.minimum.outer(ages, ages)
-        self._diagonals = np.array([self._measured**2, (self._settings.times >= scene.changed) / self._measured**2]) / 4
-        self._errors = scene.sources.errors(self._settings)
+        self._diagonals = np.array([self._measured**2, 1 / self._measured**2]) / 4
+        self._errors = scene.sources.errors(
+            self._settings.words, scene.sources.carried(setup.sky, self._settings, scene.now)
+        )
         self._variances = scene.variances
         self._linearize()
         self.cost = np.inf
@@ -100,9 +105,11 @@ class Fit:
         spreads = np.full((len(sources), 1 + dimensions * (1 + self.setup.moving)), _VELOCITY_SPREAD)
         spreads[:, 0], spreads[:, 1 : 1 + dimensions] = sources.powers, _PLACE_SPREAD
         spreads[0, 1:] *= _WANTED_PLACE_SPREAD / _PLACE_SPREAD
+        spreads[sources.established, : 1 + dimensions] *= _ESTABLISHED_SPREAD
         spreads[0, 0] += 0.05 * lowest
         self._spreads, self._floor_spread = spreads, 0.5 * self.scene.floor + 0.01 * lowest
-        self._linear = _Linear.of(self.setup, self.scene, self._settings, self._errors, spreads)
+        self._carried = sources.carried(self.setup.sky, self._settings, self.scene.now)
+        self._linear = _Linear.of(self.setup, self.scene, self._settings, self._carried, self._errors, spreads)
 
     def _step(self) -> None:
         from scipy.linalg import lapack
@@ -111,7 +118,13 @@ class Fit:
         self._variances = variances = scene.variances
         self._pulls, self._jacobian = pulls, jacobian = linear.readings(self._floor_spread)
         pairs = pulls.conj() @ (pulls.T / 2)
-        kernels = (pairs * history.overlap).real, pairs.real * history.agreement, pairs.real * self._wander
+        self._basis = basis = self._carried
+        if basis.shape[1] == 1:
+            by_response = (pairs * history.overlap).real
+        else:
+            rows = np.ascontiguousarray(pulls.conj()[..., None] * basis).reshape(len(basis), -1).view(float)
+            by_response = rows @ rows.T / 2
+        kernels = by_response, pairs.real * history.agreement, pairs.real * self._wander
         covariance = jacobian @ jacobian.T
         for variance, kernel in zip(variances[RESPONSE:], kernels, strict=True):
             covariance += variance * kernel
@@ -129,9 +142,12 @@ class Fit:
             target += jacobian[:, :-1] @ (held / self._spreads).ravel()
         self.weights: Reals = inverse @ target
         weights = self.weights
-        self._loads = loads = pulls * (weights[:, None] / 2)
+        self._loads = loads = np.ascontiguousarray(pulls * (weights[:, None] / 2))
         plain = variances[STATE] * history.agreement + variances[WANDER] * self._wander
-        self._errors = variances[RESPONSE] * (history.overlap @ loads) + (plain @ loads.view(float)).view(complex)
+        self._response_errors = variances[RESPONSE] * (loads.T.conj()[:, None] @ basis.transpose(1, 0, 2))[:, 0].conj()
+        self._errors = by_source(basis, self._response_errors[..., None])[..., 0] + (plain @ loads.view(float)).view(
+            complex
+        )
 
         seen = np.array([*(self._diagonals @ weights**2), *(weights @ kernel @ weights for kernel in kernels)])
         expected = np.array([*(self._diagonals @ inverse.diagonal()), *(np.vdot(inverse, k) for k in kernels)])
@@ -141,7 +157,9 @@ class Fit:
         misfit = ((self._measured - self._linear.amplitudes) ** 2 / noise).sum()
         unusual = (_FIRMNESS / 2 * np.log(variances / USUAL_VARIANCES) ** 2).sum()
         self.cost = (misfit + weights @ target - weights**2 @ noise + unusual) / 2 + np.log(factor.diagonal()).sum()
-        self.cost += (len(scene.sources) - 1) * (self.setup.sky.log_cells + _SOURCE_NATS)
+        self.cost += np.where(scene.sources.established, -_TENURE_NATS, self.setup.sky.log_cells + _SOURCE_NATS)[
+            1:
+        ].sum()
 
     def _move(self, step: Reals, variances: Reals) -> None:
         scene, dimensions = self.scene, self.setup.sky.dimensions
@@ -163,14 +181,14 @@ class Fit:
         states = np.bincount(slots, values.real, count * size) + 1j * np.bincount(slots, values.imag, count * size)
         sources = replace(
             self.scene.sources,
-            response_errors=self._variances[RESPONSE] * loads.T @ self._settings.excitations.conj(),
+            response_errors=self._response_errors,
             state_errors=states.reshape(count, -1, STATES),
         )
         self.scene = replace(self.scene, sources=sources)
 
     def newcomers(self) -> tuple[Reals, Reals]:
         """For each point of the sky, how well a new source there would explain what is left, and its power."""
-        scale = (self._settings.times >= self.scene.changed) / (self._measured + self._linear.amplitudes)
+        scale = 1 / (self._measured + self._linear.amplitudes)
         powers = self.setup.history.grid_powers
         match = np.maximum((self.weights * scale) @ powers, 0)
         size = (((self._whitener * scale) @ powers) ** 2).sum(axis=0) + 1e-300
@@ -196,8 +214,10 @@ class Forecast:
 
     def __init__(self, fit: Fit, settings: Settings) -> None:
         self._fit, self._settings = fit, settings
-        self._linear = _Linear.of(fit.setup, fit.scene, settings, fit.scene.sources.errors(settings), fit._spreads)
-        self._to_readings = self._prior(settings, fit._settings)
+        carried = settings.excitations[:, None]
+        errors = fit.scene.sources.errors(settings.words, carried)
+        self._linear = _Linear.of(fit.setup, fit.scene, settings, carried, errors, fit._spreads)
+        self._to_readings = self._prior(settings, fit._settings.words, fit._basis)
         self.powers: Reals = np.abs(self._linear.fields) ** 2
         """Of each source at the output, shape (settings, sources)."""
         self.totals: Reals = self._linear.amplitudes**2
@@ -215,7 +235,9 @@ class Forecast:
         """How far a reading at each setting would cut the doubt about these sources at the first setting."""
         pulls, jacobian, whitened, variances = self._readings()
         first = Settings(self._settings.words[:1], self._settings.excitations[:1], self._settings.times[:1])
-        shared = self._with_fields(slice(1), self._prior(first, self._settings), pulls, jacobian)[0]
+        shared = self._with_fields(
+            slice(1), self._prior(first, self._settings.words, self._settings.excitations[:, None]), pulls, jacobian
+        )[0]
         shared -= self._whitened_fields(slice(1))[0] @ whitened.T
         return np.asarray((np.abs(shared[sources]) ** 2).sum(axis=0) / variances)
 
@@ -223,7 +245,9 @@ class Forecast:
         """For the amplitudes here: what they depend on, what they share with those read, and their variance."""
         fit = self._fit
         pulls, jacobian = self._linear.readings(fit._floor_spread)
-        covariance = (pulls.conj() @ fit._pulls.T * self._to_readings).real / 2 + jacobian @ fit._jacobian.T
+        covariance = (pulls.conj()[..., None] * fit._pulls.T * self._to_readings).real.sum(
+            axis=1
+        ) / 2 + jacobian @ fit._jacobian.T
         whitened = covariance @ fit._whitener.T
         prior = self._own() * (np.abs(pulls) ** 2).sum(axis=1) / 2 + (jacobian**2).sum(axis=1)
         noise = (fit._variances[NOISE] * self.totals + fit._variances[UNEXPLAINED] / self.totals) / 4
@@ -234,10 +258,12 @@ class Forecast:
         strength = (np.abs(self._settings.excitations) ** 2).sum(axis=1)
         return np.asarray(variances[RESPONSE] * strength + variances[STATE] * shares.sum())
 
-    def _prior(self, first: Settings, second: Settings) -> Complexes:
+    def _prior(self, settings: Settings, words: Integers, carried: Complexes) -> Complexes:
+        """The covariance of the errors' fields here and at other words, shape (settings, sources or 1, others)."""
         variances, shares = self._fit._variances, self._fit.setup.controls.shares
+        overlap = by_source(settings.excitations[:, None], carried.conj().transpose(1, 2, 0))
         return np.asarray(
-            variances[RESPONSE] * first.overlap(second) + variances[STATE] * first.agreement(second, shares)
+            variances[RESPONSE] * overlap + variances[STATE] * agreement(settings.words, words, shares)[:, None]
         )
 
     def _with_fields(self, rows: slice, prior: Complexes, pulls: Complexes, jacobian: Reals) -> Complexes:
@@ -245,7 +271,7 @@ class Forecast:
         slopes = self._linear.slopes[rows]
         by_source = jacobian[:, :-1].reshape(len(jacobian), *slopes.shape[1:]).transpose(1, 2, 0)
         parameters = (slopes.transpose(1, 0, 2) @ by_source).transpose(1, 0, 2)
-        return np.asarray(self._linear.gains[rows, :, None] / 2 * prior[:, None] * pulls.T + parameters)
+        return np.asarray(self._linear.gains[:, None] / 2 * prior * pulls.T + parameters)
 
     def _whitened_fields(self, rows: slice) -> Complexes:
         fit = self._fit

@@ -21,13 +21,10 @@ class Settings:
     def of(cls, controls: Controls, words: Integers, time: float) -> Self:
         return cls(words, controls.excitation(words), np.full(len(words), float(time)))
 
-    def overlap(self, other: "Settings") -> Complexes:
-        """The covariance of the fields that unit errors in the elements' responses would give."""
-        return self.excitations @ other.excitations.conj().T
 
-    def agreement(self, other: "Settings", shares: Reals) -> Reals:
-        """Likewise for unit errors in the parts' states, which two settings share where their words agree."""
-        return np.asarray((self.words[:, None] == other.words) @ shares)
+def agreement(first: Integers, second: Integers, shares: Reals) -> Reals:
+    """The covariance of the fields of unit state errors, which two settings share where their words agree."""
+    return np.asarray((first[:, None] == second) @ shares)
 
 
 class History:
@@ -57,10 +54,15 @@ class History:
         new, count = Settings.of(self._controls, words[None], time), len(self)
         self._all.words[slot], self._all.excitations[slot], self._all.times[slot] = words, new.excitations[0], time
         self._amplitudes[slot] = amplitude
-        overlap, agreement = new.overlap(self.settings)[0], new.agreement(self.settings, self._controls.shares)[0]
+        overlap = self.settings.excitations.conj() @ new.excitations[0]
         self._overlap[slot, :count], self._overlap[:count, slot] = overlap, overlap.conj()
-        self._agreement[slot, :count] = self._agreement[:count, slot] = agreement
+        self._agreement[slot, :count] = self._agreement[:count, slot] = agreement(
+            new.words, self.settings.words, self._controls.shares
+        )[0]
         self._grid_powers[slot] = np.abs(self._grid @ new.excitations[0]) ** 2
+
+    def clear(self) -> None:
+        self._added = 0
 
     @property
     def settings(self) -> Settings:
@@ -74,6 +76,7 @@ class History:
 
     @property
     def overlap(self) -> Complexes:
+        """The covariance of the fields that unit errors in the elements' responses would give."""
         return self._overlap[: len(self), : len(self)]
 
     @property

@@ -23,7 +23,7 @@ from hil.arrays.units import field_db, power_db
 _IN_BEAM = 0.6
 """A source to which the quiescent beam has this much of its peak power gain is taken for the wanted signal."""
 _CANDIDATES = 48
-_ENOUGH = 3e-4
+ENOUGH = 3e-4
 EXPLAINED = 0.05
 """The readings count as explained when ``Learner.unexplained`` is below this."""
 _LOOSE_RESPONSE, _LOOSE_STATE, _WILD_NOISE = 0.22, 0.06, 0.25
@@ -75,21 +75,40 @@ class Learner:
     def beam_loss_db(self, words: Integers) -> float:
         return max(0.0, float(-field_db(self.controls.excitation(words) @ self._beam)))
 
-    def expect_newcomer(self, since: float, power: float) -> None:
-        """Readings from ``since`` on hold about this much power from a source that the earlier ones lack."""
+    def forget(self, unexplained: float) -> None:
+        """Drop the readings, which the scene has left behind, and start from the sources that they showed."""
         assert self.scene is not None
-        variances = self.scene.variances.copy()
-        variances[UNEXPLAINED] = power**2
-        self.scene = replace(self.scene, changed=since, variances=variances)
+        self.history.clear()
+        sources, variances = self.scene.sources, self.scene.variances.copy()
+        variances[UNEXPLAINED] += unexplained**2
+        sources = replace(
+            sources,
+            responses=sources.responses + sources.response_errors,
+            response_errors=np.zeros_like(sources.response_errors),
+        )
+        self.scene = replace(self.scene, sources=sources, variances=variances)
 
-    def refit(self, revisions: int = 0, steps: int = 2, lead: float = 0) -> None:
+    def realign(self) -> None:
+        """Give each source the response of the direction that it has moved to, and keep the rest as its error."""
+        assert self.scene is not None
+        sources = self.scene.sources
+        responses = self.sky.respond(sources.places)[0]
+        responses *= np.exp(1j * np.angle((sources.responses * responses.conj()).sum(axis=1, keepdims=True)))
+        errors = sources.responses + sources.response_errors - responses
+        self.scene = replace(self.scene, sources=replace(sources, responses=responses, response_errors=errors))
+
+    def establish(self) -> None:
+        """Take the interferers as known. Small probes could not find them again, but they do show one leaving."""
+        assert self.scene is not None
+        known = np.isin(np.arange(len(self.scene.sources)), self.interferers)
+        self.scene = replace(self.scene, sources=replace(self.scene.sources, established=known))
+
+    def refit(self, revisions: int = 0, steps: int = 2, lead: float = 0, boldly: bool = True) -> None:
         """Fit the readings, and try other sets of sources ``revisions`` times. Plans are for ``lead`` readings on."""
         scene = self.scene.later(self.sky, self.now + lead) if self.scene else empty_scene(self._setup, self.now)
-        if scene.changed <= self.history.settings.times.min():
-            scene = replace(scene, changed=-np.inf)
         self.fit = Fit(self._setup, scene).improve(steps + 3 * bool(revisions))
         for _ in range(revisions):
-            self.fit = revised(self.fit, self.rng)
+            self.fit = revised(self.fit, self.rng, boldly)
         self.scene = self.fit.scene
         sources, quiescent = self.scene.sources, self.controls.quiescent
         hostile = np.abs(sources.responses @ quiescent / (self.sky.responses[0] @ quiescent)) ** 2 < _IN_BEAM
@@ -103,7 +122,7 @@ class Learner:
             gains[:, None] * (sources.responses + sources.response_errors)[hostile],
             gains[:, None, None] * sources.state_errors[hostile],
             self._beam,
-            _ENOUGH * min(self.scene.floor + sources.powers[~hostile].sum(), self.lowest),
+            ENOUGH * min(self.scene.floor + sources.powers[~hostile].sum(), self.lowest),
         )
 
     @property
@@ -171,6 +190,11 @@ class Learner:
     def far_probe(self, level: float) -> Integers:
         """A setting unlike the others, with the known sources held down to ``level`` so that weaker ones show."""
         return self.goal.descend(self.random_words(), 12, until=level)
+
+    def side_probe(self, most: float) -> Integers:
+        """Large changes that should cancel to within ``most``. They do so only if the directions are right."""
+        words = self._neighbours(1, np.ones(1), np.array([4]))[0]
+        return self.goal.descend(words, 6, until=most)
 
     def near_probes(self, count: int, most: float = np.inf) -> list[Integers]:
         """The settings that teach most about the recommended one, of those with less interference than ``most``."""

@@ -21,14 +21,26 @@ def empty_scene(setup: Setup, now: float) -> Scene:
     return Scene(_sources(setup, [0], np.median(powers, keepdims=True)), 0.05 * powers.min(), variances, now)
 
 
-def revised(fit: Fit, rng: np.random.Generator) -> Fit:
-    """The best of ``fit`` and some rivals to it."""
-    for propose in (_with_newcomer, _with_one_replaced, _afresh, _loosened):
+def revised(fit: Fit, rng: np.random.Generator, boldly: bool) -> Fit:
+    """The best of ``fit`` and some rivals to it. Only readings of widely differing settings can judge bold ones."""
+    for propose in (
+        (_with_newcomer, _with_one_replaced, _afresh, _loosened) if boldly else (_with_newcomer, _with_one_fewer)
+    ):
         for scene in propose(fit, rng):
             rival = Fit(fit.setup, scene).improve(_STEPS, fit.cost)
-            if rival.cost < fit.cost:
+            # Near a null, two sources look much like one of twice the power.
+            if rival.cost < fit.cost and (boldly or not _merged(fit, rival)):
                 fit = rival
     return fit
+
+
+def _merged(fit: Fit, rival: Fit) -> bool:
+    """Whether the rival has dropped a source and handed its power to the others."""
+    before, after = fit.scene.sources, rival.scene.sources
+    if len(after) >= len(before):
+        return False
+    nearest = np.linalg.norm(after.places[1:, None] - before.places, axis=2).argmin(axis=1)
+    return bool((after.powers[1:] > 1.15 * before.powers[nearest]).any())
 
 
 def _with_newcomer(fit: Fit, rng: np.random.Generator, tries: int = 2) -> Iterator[Scene]:
@@ -42,28 +54,30 @@ def _with_newcomer(fit: Fit, rng: np.random.Generator, tries: int = 2) -> Iterat
         if scores[point] < 4:
             return
         scores[np.linalg.norm(setup.sky.places - setup.sky.places[point], axis=1) < _SAME_LOBE] = 0
-        newcomer = _sources(setup, [point], powers[[point]], scene.changed)
-        shape = setup.history.grid_powers[:, point] * (setup.history.settings.times >= scene.changed)
+        newcomer = _sources(setup, [point], powers[[point]])
+        shape = setup.history.grid_powers[:, point]
         yield _balanced(setup, replace(scene, sources=scene.sources + newcomer), [*fit.unit_powers().T, shape])
 
 
-def _with_one_replaced(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
-    """Without one source, and then with the best newcomer in its stead. The weak ones are doubted most."""
+def _with_one_fewer(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
+    """The weak ones are doubted most."""
     scene, shapes = fit.scene, fit.unit_powers()
     if len(scene.sources) < 2:
         return
     doubt = scene.sources.powers[1:] ** -0.5
     row = 1 + int(rng.choice(len(doubt), p=doubt / doubt.sum()))
-    fewer = _balanced(fit.setup, replace(scene, sources=scene.sources.without(row)), list(np.delete(shapes, row, 1).T))
-    yield fewer
-    yield from _with_newcomer(Fit(fit.setup, fewer).improve(2), rng, tries=1)
+    yield _balanced(fit.setup, replace(scene, sources=scene.sources.without(row)), list(np.delete(shapes, row, 1).T))
+
+
+def _with_one_replaced(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
+    for fewer in _with_one_fewer(fit, rng):
+        yield fewer
+        yield from _with_newcomer(Fit(fit.setup, fewer).improve(2), rng, tries=1)
 
 
 def _afresh(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
     """From a fit of the whole sky at once. Powers cannot be negative, and that alone makes it sparse."""
     setup, history = fit.setup, fit.setup.history
-    if np.isfinite(fit.scene.changed):
-        return
     # The weights are jittered so that each call offers something else.
     weights = rng.uniform(0.3, 1, len(history)) / history.amplitudes
     powers = _nonnegative(history.grid_powers * weights[:, None], history.amplitudes**2 * weights)
@@ -103,8 +117,8 @@ def _loosened(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
     yield Fit(fit.setup, loose).improve(12).scene
 
 
-def _sources(setup: Setup, points: list[int], powers: Reals, since: float = -np.inf) -> Sources:
-    return Sources.at(setup.sky.places[points], setup.sky.responses[points], powers, len(setup.controls.levels), since)
+def _sources(setup: Setup, points: list[int], powers: Reals) -> Sources:
+    return Sources.at(setup.sky.places[points], setup.sky.responses[points], powers, len(setup.controls.levels))
 
 
 def _balanced(setup: Setup, scene: Scene, shapes: list[Reals]) -> Scene:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.adaptive.model.history import Settings
 from hil.adaptive.model.sky import Sky
@@ -30,14 +31,14 @@ class Sources:
     response_errors: Complexes
     state_errors: Complexes
     """Shape (sources, genes, STATES)."""
-    spans: Reals
-    """The first and last time at which each is on."""
+    established: NDArray[np.bool_]
+    """Whether earlier readings, since forgotten, have shown that it is there."""
 
     @classmethod
-    def at(cls, places: Reals, responses: Complexes, powers: Reals, genes: int, since: float = -np.inf) -> Self:
+    def at(cls, places: Reals, responses: Complexes, powers: Reals, genes: int) -> Self:
         count = len(places)
         errors = np.zeros_like(responses), np.zeros((count, genes, STATES), dtype=complex)
-        return cls(powers, places, np.zeros_like(places), responses, *errors, np.tile([since, np.inf], (count, 1)))
+        return cls(powers, places, np.zeros_like(places), responses, *errors, np.zeros(count, dtype=bool))
 
     def __len__(self) -> int:
         return len(self.powers)
@@ -55,27 +56,30 @@ class Sources:
         turn = np.exp(1j * steps @ sky.slopes.T)
         return replace(self, places=self.places + steps, responses=self.responses * turn)
 
-    def on(self, times: Reals) -> Reals:
-        """1 where a source is on, shape (times, sources)."""
-        return ((times[:, None] >= self.spans[:, 0]) & (times[:, None] <= self.spans[:, 1])).astype(float)
+    def carried(self, sky: Sky, settings: Settings, now: float) -> Complexes:
+        """The excitations that would do now what the settings did then, shape (settings, sources, elements).
 
-    def errors(self, settings: Settings) -> Complexes:
+        When nothing moves, the second axis has length 1.
+        """
+        if not (self.velocities.any() and (settings.times != now).any()):
+            return settings.excitations[:, None]
+        turn = np.multiply.outer(settings.times - now, self.velocities @ sky.slopes.T).astype(np.float32)
+        return np.asarray(settings.excitations[:, None] * (np.cos(turn) + 1j * np.sin(turn)))
+
+    def errors(self, words: Integers, carried: Complexes) -> Complexes:
         """What the errors add to each field, shape (settings, sources)."""
-        states = self.state_errors[:, np.arange(settings.words.shape[1]), settings.words % STATES].sum(axis=-1)
-        return np.asarray(settings.excitations @ self.response_errors.T + states.T)
+        states = self.state_errors[:, np.arange(words.shape[1]), words % STATES].sum(axis=-1)
+        return np.asarray(by_source(carried, self.response_errors[..., None])[..., 0] + states.T)
 
-    def geometric(self, sky: Sky, settings: Settings, now: float) -> tuple[Complexes, Complexes]:
+    def geometric(self, sky: Sky, carried: Complexes) -> tuple[Complexes, Complexes]:
         """Fields without errors, (settings, sources), and their derivatives by place, (..., dimensions)."""
-        count, excitations = len(settings.times), settings.excitations
-        factors = np.column_stack([np.ones(len(sky.slopes)), 1j * sky.slopes])
-        if self.velocities.any() and (settings.times != now).any():
-            turn = np.multiply.outer(settings.times - now, self.velocities @ sky.slopes.T).astype(np.float32)
-            terms = excitations[:, None] * self.responses * (np.cos(turn) + 1j * np.sin(turn))
-            both = (terms.reshape(-1, len(factors)) @ factors).reshape(count, len(self), -1)
-        else:
-            columns = self.responses.T[:, :, None] * factors[:, None]
-            both = (excitations @ columns.reshape(len(factors), -1)).reshape(count, len(self), -1)
+        both = by_source(carried, self.responses[..., None] * sky.factors)
         return both[..., 0], both[..., 1:]
+
+
+def by_source(rows: Complexes, matrices: Complexes) -> Complexes:
+    """(rows, sources or 1, n) times (sources, n, m) gives (rows, sources, m)."""
+    return np.asarray(rows.transpose(1, 0, 2) @ matrices).transpose(1, 0, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +91,8 @@ class Scene:
     """Of meter noise, unexplained power, response errors, state errors and wander. They are learned too."""
     now: float
     """The time at which the sources are at their places."""
-    changed: float = -np.inf
-    """Only readings from this time on may hold unexplained power."""
 
     def later(self, sky: Sky, now: float) -> Self:
-        return replace(self, sources=self.sources.moved(sky, self.sources.velocities * (now - self.now)), now=now)
+        steps = self.sources.velocities * (now - self.now)
+        errors = self.sources.response_errors * np.exp(1j * steps @ sky.slopes.T)
+        return replace(self, sources=replace(self.sources.moved(sky, steps), response_errors=errors), now=now)

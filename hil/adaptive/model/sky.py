@@ -30,6 +30,8 @@ class Sky:
         self._reach = np.maximum(along.std(axis=0), 1.0)
         self.slopes: Reals = along / self._reach
         """Each element's phase for one unit of place, shape (elements, dimensions)."""
+        self.factors: Complexes = np.column_stack([np.ones(array.elements), 1j * self.slopes])
+        """A response times these is itself, and its derivatives by place."""
         self.places: Reals = np.vstack([self._place(look.vector), self._grid()])
         self._at_look = array.response(look.theta_deg, look.phi_deg)
         self.responses: Complexes = self.respond(self.places)[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.adaptive.estimate import CAUTIONS, Estimate
-from hil.adaptive.model.learner import EXPLAINED, Learner
+from hil.adaptive.model.learner import ENOUGH, EXPLAINED, Learner
 from hil.adaptive.problem import Problem
 from hil.arrays.types import Integers
 
@@ -43,6 +43,8 @@ class Tracker:
         self._settled = math.inf
         """What the held setting read after the last search."""
         self._held = math.inf
+        self._signal: float | None = None
+        """The wanted signal's power, as it stood before any search under way."""
         self._warned = False
         self.step = Step(problem.space.start, "search")
         """The reading that was last asked for."""
@@ -57,7 +59,7 @@ class Tracker:
     def tell(self, words: Integers, cost: float, /) -> None:
         learner, step = self._learner, self.step
         learner.add(words, cost)
-        if self._search_began is not None or not np.array_equal(words, step.words):
+        if self._search_began is not None or math.isnan(step.total) or not np.array_equal(words, step.words):
             return
         power = learner.relative(cost)
         excess = power - step.total
@@ -66,12 +68,12 @@ class Tracker:
         if step.stage == "hold":
             self._held = power if math.isinf(self._held) else self._held + (power - self._held) / 8
             self._settled = min(self._settled, self._held)
-        if len(self._surprises) == 2:
-            learner.expect_newcomer(learner.now - 2, max(self._surprises))
-            self._begin_search()
-        elif not surprised and self._held > 1.5 * self._settled:
-            # The null was lost so slowly that the fit has taken the leak for wanted signal.
-            self._begin_search()
+        # The second is a null that was lost so slowly that the fit has taken the leak for wanted signal.
+        if len(self._surprises) == 2 or (step.stage == "hold" and not surprised and self._held > 1.3 * self._settled):
+            learner.forget(max(self._surprises, default=power / 3))
+            learner.add(words, cost)
+            self._search_began, self._surprises = learner.now, []
+            self._queue.clear()
 
     def best(self) -> Integers:
         return self._learner.choice
@@ -82,16 +84,14 @@ class Tracker:
     def sinr_db(self, power_dbm: float) -> float | None:
         """The estimate for the reading last asked for. Noise counts as signal, so it is capped near 35 dB."""
         step, learner = self.step, self._learner
-        if math.isnan(step.total):
+        if self._signal is None:
             return None
-        interference, excess = step.interference, learner.relative(power_dbm) - step.total
-        if abs(excess) > 3 * math.sqrt(learner.noise_variance) * step.total:
-            interference = max(interference + excess, 0)
-        return round(10 * math.log10(learner.steady / (interference + learner.goal.enough)), 2)
-
-    def _begin_search(self) -> None:
-        self._search_began, self._surprises = self._learner.now, []
-        self._queue.clear()
+        power, interference = learner.relative(power_dbm), step.interference
+        if math.isnan(interference):
+            interference = power - self._signal
+        elif abs(power - step.total) > 3 * math.sqrt(learner.noise_variance) * step.total:
+            interference += power - step.total
+        return round(-10 * math.log10(max(interference, 0) / self._signal + ENOUGH), 2)
 
     def _plan(self) -> list[Step]:
         learner = self._learner
@@ -102,31 +102,38 @@ class Tracker:
         revise = learner.now - self._revised_at >= (16 if learner.unexplained > EXPLAINED / 2 else 64)
         if revise:
             self._revised_at = learner.now
-        learner.refit(revisions=int(revise), steps=1, lead=2)
+            learner.realign()
+        learner.refit(revisions=int(revise), steps=1, lead=2, boldly=False)
         learner.choose(steps=4)
-        held = learner.choice
+        held, self._signal = learner.choice, learner.steady
         if not learner.interferers.size:
             return self._steps([held] * 4, ["hold"] * 4)
-        first, second = learner.near_probes(2, max(self._allowance * learner.steady, 2 * learner.residue))
-        return self._steps([held, first, held, second], ["hold", "probe"] * 2)
+        most = max(self._allowance * learner.steady, 2 * learner.residue)
+        first, second = learner.near_probes(2, most)
+        steps = self._steps([held, first, second, learner.side_probe(most)], ["hold", "probe", "probe", "probe"])
+        return [steps[0], steps[1], steps[0], steps[3] if steps[3].interference < 1.5 * most else steps[2]]
 
     def _search(self, spent: int) -> list[Step]:
         learner = self._learner
-        learner.refit(revisions=int(spent >= 6))
-        level = learner.lowest * (1 if learner.now < _LONGEST_SEARCH else self._allowance)
-        probes = [learner.far_probe(level * learner.rng.random()) for _ in range(2)]
         if spent >= 6:
-            learner.choose((probes[0],))
+            learner.refit(revisions=1)
+        level = learner.lowest * (1 if self._signal is None else self._allowance)
+        probes = [learner.far_probe(level * learner.rng.random()) for _ in range(2)]
+        if spent < 6:
+            return [Step(words, "search") for words in probes]
+        learner.choose((probes[0],))
         found = learner.unexplained < EXPLAINED and learner.doubt < 3 * self._allowance * learner.steady
         if spent >= (_SHORTEST_SEARCH if found else _LONGEST_SEARCH):
-            self._search_began, self._settled, self._held = None, math.inf, math.inf
+            # A search that fails is tried again, each time content with 3 dB less.
+            self._search_began, self._settled, self._held = None, 2 * self._settled, math.inf
+            learner.realign()
+            learner.establish()
             if learner.agreement != "good" and not self._warned:
                 _log.warning("%s", CAUTIONS[learner.agreement])
                 self._warned = True
-        # Before any null is found there is nothing to hold.
-        return self._steps(
-            [*probes, learner.choice], ["search", "search", "hold" if learner.now > _LONGEST_SEARCH else "search"]
-        )
+        # Before the first search has ended there is nothing to hold.
+        last = Step(learner.choice, "search" if self._signal is None else "hold")
+        return [*(Step(words, "search") for words in probes), last]
 
     def _steps(self, settings: list[Integers], stages: list[str]) -> list[Step]:
         forecast, sources = self._learner.fit.forecast(np.array(settings)), self._learner.interferers
