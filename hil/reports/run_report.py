@@ -13,16 +13,33 @@ from numpy.typing import ArrayLike
 
 from hil.adaptive import RunLog
 from hil.arrays import Array, Cut, Direction, pattern
+from hil.arrays.cuts import covers_area
 from hil.arrays.geometry import principal_axes
 from hil.arrays.types import Complexes
 from hil.arrays.units import field_db
 from hil.files import PathLike, write_atomically
 from hil.quantization import Codes
-from hil.reports.figures import BLUE, GREEN, GREY, RED, Figure, draw_adaptation, panels, readable_cut, render
+from hil.reports.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Figure,
+    draw_adaptation,
+    mark_directions,
+    panels,
+    readable_cut,
+    render,
+)
+from hil.reports.tracking_figure import tracking_figure
 
 
 class Truth(Protocol):
     """What a simulated bench knows, and a real one does not."""
+
+    readings: int
+
+    def advance(self) -> None: ...
 
     def field(self, codes: Codes, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes: ...
 
@@ -34,6 +51,7 @@ class Truth(Protocol):
 def write_run_report(log: RunLog, path: PathLike, truth: Truth | None = None) -> Path:
     """Without ``truth``, patterns are predicted from the rig's description, and the page says so."""
     last, first = log.result, log.readings[0]
+    true_sinr_db = _true_sinr_db(log, truth) if truth else {}
     change_db = np.diff([field_db(_field(log, truth, each.codes, *_angles(log.look))) for each in (first, last)])[0]
     tiles = [
         ("Output power, measured", f"{first.power_dbm:.1f} \u2192 {last.power_dbm:.1f} dBm"),
@@ -41,7 +59,7 @@ def write_run_report(log: RunLog, path: PathLike, truth: Truth | None = None) ->
         ("Readings", f"{len(log.readings):,} in {log.readings[-1].time_s:.1f} s"),
     ]
     if truth:
-        tiles.insert(0, ("SINR, true", f"{truth.sinr_db(first.codes):.1f} \u2192 {truth.sinr_db(last.codes):.1f} dB"))
+        tiles.insert(0, ("SINR, true", f"{true_sinr_db[0]:.1f} \u2192 {truth.sinr_db(last.codes):.1f} dB"))
     rig = log.header.get("rig")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(files("hil.reports").joinpath("run_report.html").read_text(encoding="utf-8")).render(
@@ -50,13 +68,39 @@ def write_run_report(log: RunLog, path: PathLike, truth: Truth | None = None) ->
         finished=log.finished,
         predicted=truth is None,
         tiles=tiles,
-        convergence=_embedded(_convergence(log, truth)),
+        tracked=log.tracked,
+        isotropic=log.array.model is None and bool({"model", "patterns"} & set(_section(rig, "array"))),
+        estimate=log.estimate,
+        convergence=_embedded(
+            tracking_figure(log, true_sinr_db) if log.tracked else _convergence(log, true_sinr_db, truth)
+        ),
         patterns=_embedded(_patterns(log, truth)),
         changes=_embedded(_changes(log)),
         codes=_code_tables(first.codes, last.codes),
         setup=list(_flattened({key: log.header.get(key) for key in ("software_version", "seed", "options", "rig")})),
     )
     return write_atomically(path, page)
+
+
+def _section(rig: object, name: str) -> Mapping[str, Any]:
+    section = rig.get(name) if isinstance(rig, dict) else None
+    return section if isinstance(section, dict) else {}
+
+
+def _true_sinr_db(log: RunLog, truth: Truth) -> dict[int, float]:
+    """By reading, for those that are drawn. A bench that has not run yet is moved on in step with the log."""
+    power_dbm = np.array([reading.power_dbm for reading in log.readings])
+    drawn = power_dbm == np.minimum.accumulate(power_dbm)
+    if log.tracked:
+        # An odd stride meets held settings and probes alike.
+        drawn[:: len(drawn) // 2000 * 2 + 1] = True
+    sinr_db = {}
+    for index, reading in enumerate(log.readings):
+        while truth.readings < index + reading.discarded:
+            truth.advance()
+        if drawn[index]:
+            sinr_db[index] = truth.sinr_db(reading.codes)
+    return sinr_db
 
 
 def _angles(direction: Direction) -> tuple[float, float]:
@@ -66,10 +110,10 @@ def _angles(direction: Direction) -> tuple[float, float]:
 def _field(log: RunLog, truth: Truth | None, codes: Codes, theta_deg: ArrayLike, phi_deg: ArrayLike) -> Complexes:
     if truth:
         return truth.field(codes, theta_deg, phi_deg)
-    return pattern(log.array, log.quantizer.weights(codes), theta_deg, phi_deg)
+    return pattern(log.array, log.quantizer.weights(codes), theta_deg, phi_deg, outside="nan")
 
 
-def _convergence(log: RunLog, truth: Truth | None) -> Figure:
+def _convergence(log: RunLog, true_sinr_db: Mapping[int, float], truth: Truth | None) -> Figure:
     figure, axes = panels(2 if truth else 1, columns=2 if truth else 1, height=3.2)
     power_dbm = np.array([reading.power_dbm for reading in log.readings])
     number = np.arange(1, len(power_dbm) + 1)
@@ -83,7 +127,7 @@ def _convergence(log: RunLog, truth: Truth | None) -> Figure:
     axes[0].legend(loc="upper right", fontsize=8)
     if truth:
         records = np.flatnonzero(power_dbm == lowest)
-        sinr_db = [truth.sinr_db(log.readings[index].codes) for index in records]
+        sinr_db = [true_sinr_db[index] for index in records.tolist()]
         axes[1].step([*number[records], number[-1]], [*sinr_db, sinr_db[-1]], where="post", color=BLUE)
         if log.finished:
             axes[1].plot(number[-1], truth.sinr_db(log.result.codes), "o", color=GREEN)
@@ -94,7 +138,7 @@ def _convergence(log: RunLog, truth: Truth | None) -> Figure:
 def _cuts(array: Array, look: Direction, interferers: list[Direction]) -> list[Cut]:
     """One cut shows all of a line array. Others are cut through each interferer, or else in two planes."""
     first = Cut.through(array, look)
-    if len(principal_axes(array.positions_m)) < 2:
+    if len(principal_axes(array.positions_m)) < 2 or not covers_area(array, look):
         return [first]
     others = interferers[:4] or [Direction.from_vector(v) for v in (first.towards, np.cross(first.zero, first.towards))]
     return [Cut.through(array, look, other) for other in others]
@@ -102,13 +146,15 @@ def _cuts(array: Array, look: Direction, interferers: list[Direction]) -> list[C
 
 def _patterns(log: RunLog, truth: Truth | None) -> Figure:
     interferers = truth.interferers() if truth else []
-    cuts = [readable_cut(cut) for cut in _cuts(log.array, log.look, interferers)]
+    estimated = [each.direction for each in log.estimate.interferers] if log.estimate and not truth else []
+    cuts = [readable_cut(cut) for cut in _cuts(log.array, log.look, interferers or estimated)]
     figure, axes = panels(len(cuts), height=3.6)
     settings = (log.readings[0].codes, log.result.codes)
     peak = _field(log, truth, settings[0], *_angles(log.look))
     for panel, cut in zip(axes, cuts, strict=True):
         angle = cut.sample(log.array)
         quiescent, adapted = (_field(log, truth, codes, *cut.directions(angle)) / peak for codes in settings)
+        mark_directions(panel, cut, estimated, "interferer, estimated")
         draw_adaptation(panel, cut, angle, quiescent, adapted, interferers)
         panel.set_title("true (simulated)" if truth else "predicted, not measured", loc="right", fontsize=9, color=GREY)
     return figure

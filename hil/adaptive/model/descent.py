@@ -30,14 +30,21 @@ class Goal:
         return np.asarray((fields.real**2 + fields.imag**2).clip(1e-6, 1) ** -BEAM_WORTH)
 
     def descend(
-        self, words: Integers, steps: int, *, travel: float = 0.0, switch: float = 0.0, until: float = 0.0
+        self,
+        words: Integers,
+        steps: int,
+        *,
+        origin: Integers | None = None,
+        travel: float = 0.0,
+        switch: float = 0.0,
+        until: float = 0.0,
     ) -> Integers:
         """Go down from ``words``, or stop once the interference is below ``until``.
 
-        The scene is best known where it was last measured. So each unit of squared distance from ``words`` is
+        The scene is best known where it was last measured. So each unit of squared distance from ``origin`` is
         charged ``travel``, and each gene that leaves its word ``switch`` times its share.
         """
-        controls, origin, words = self.controls, words, words.copy()
+        controls, origin, words = self.controls, words if origin is None else origin, words.copy()
         genes, home = np.arange(len(words)), controls.excitation(origin)
         responses, last_cost, last_words = np.vstack([self.responses, self.beam]), np.inf, words.copy()
         switches = switch * controls.shares

@@ -1,6 +1,7 @@
 """What has been learned so far, and the setting that it recommends."""
 
 import math
+from collections import deque
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
@@ -45,6 +46,7 @@ class Learner:
         self.scene: Scene | None = None
         self.choice: Integers = self.controls.start
         """The recommended words."""
+        self._former: deque[Integers] = deque(maxlen=12)
         self.residue = 1.0
         """The interference to expect there, doubt included."""
         self.doubt = 1.0
@@ -156,25 +158,36 @@ class Learner:
             self._ambiguity,
         )
 
-    def choose(self, others: tuple[Integers, ...] = (), steps: int = 12) -> None:
-        """Move the recommendation to the words with the least interference to expect."""
+    def choose(self, others: tuple[Integers, ...] = (), steps: int = 12, kicks: int = 0) -> None:
+        """Move the recommendation to the words with the least interference to expect.
+
+        Where coarse or few states limit the null more than doubt does, it also starts from ``kicks`` other places.
+        """
         scene, history = self.fit.scene, self.history
         strength = scene.sources.powers[self.interferers].sum()
         travel, switch = 0.1 * strength * scene.variances[RESPONSE], strength * scene.variances[STATE]
         lowest = history.settings.words[np.argsort(history.amplitudes)[:3]]
-        candidates = [self.controls.start, self.choice, *lowest, *others]
+        candidates = [self.controls.start, self.choice, *lowest, *self._former, *others]
         if self.interferers.size:
             candidates += [
                 self.goal.descend(self.choice, steps, travel=travel, switch=switch),
                 self.goal.descend(self.choice, steps, travel=travel / 10, switch=switch / 10),
                 *(self.goal.descend(words, steps, travel=travel / 10, switch=switch / 10) for words in others),
             ]
+            if kicks and self.residue - self.doubt > 0.3 * self.doubt + self.goal.enough:
+                genes = self.rng.choice([2, 3, 5, len(self.choice) // 2 + 1], kicks)
+                candidates += [
+                    self.goal.descend(words, 2 * steps, origin=self.choice, travel=travel / 10, switch=switch / 10)
+                    for words in self._neighbours(kicks, np.ones(kicks), genes)
+                ]
         words = np.array(candidates)
         forecast = self.fit.forecast(words)
         doubts = forecast.doubts()[:, self.interferers].sum(axis=1)
         residues = forecast.powers[:, self.interferers].sum(axis=1) + doubts
         costs = (residues + self.goal.enough) * self.goal.beam_factor(self.controls.excitation(words) @ self._beam)
         best = int(costs.argmin()) if self.interferers.size else 0
+        if not any((words[best] == former).all() for former in self._former):
+            self._former.append(words[best])
         self.choice, self.residue, self.doubt = words[best], float(residues[best]), float(doubts[best])
         self.steady = float(forecast.powers[best, self._friends].sum() + scene.floor)
 

@@ -88,6 +88,8 @@ class ModelOptimizer:
         with self._learner.one_thread():
             self._learner.refit(revisions=2)
             self._learner.choose(self._far, steps=30)
+            for _ in range(3):
+                self._learner.choose(steps=20, kicks=12)
         return self._learner.choice
 
     def _plan(self) -> list[Integers]:
@@ -106,7 +108,7 @@ class ModelOptimizer:
         far = now < min(0.45 * self._budget, _SURVEY) or puzzled
         probes = [learner.far_probe(learner.lowest * learner.rng.random()) for _ in range(batch * far)]
         if revise or not far:
-            learner.choose(tuple(probes[:1]) or self._far)
+            learner.choose(tuple(probes[:1]) or self._far, kicks=0 if far else 3)
             self._far = ()
         if far:
             self._far = (probes[0],)

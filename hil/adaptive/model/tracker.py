@@ -104,7 +104,7 @@ class Tracker:
             self._revised_at = learner.now
             learner.realign()
         learner.refit(revisions=int(revise), steps=1, lead=2, boldly=False)
-        learner.choose(steps=4)
+        learner.choose(steps=4, kicks=1)
         held, self._signal = learner.choice, learner.steady
         if not learner.interferers.size:
             return self._steps([held] * 4, ["hold"] * 4)

@@ -1,0 +1,132 @@
+"""The simulator's truth judges each run. The optimizer never sees it."""
+
+import numpy as np
+import pytest
+
+import hil
+from hil.adaptive.model.controls import Controls
+from simulators import Bench
+
+WANTED = {"direction_deg": [90, 90], "power_dbm": -80, "wanted": True}
+
+
+def source(phi_deg, power_dbm=-40, theta_deg=90, **keys):
+    return {"direction_deg": [theta_deg, phi_deg], "power_dbm": power_dbm, **keys}
+
+
+def adapt(bench, readings=60, **options):
+    return hil.adapt(bench.rig(), readings=readings, seed=1, **options)
+
+
+def beam_loss_db(bench, result):
+    before, after = (bench.field(c, bench.look.theta_deg, bench.look.phi_deg) for c in (result.quiescent, result.codes))
+    return 20 * np.log10(abs(before / after))
+
+
+def test_fifty_readings_null_the_reference_bench_and_find_both_interferers():
+    sinr_db, errors = [], []
+    for seed in range(5):
+        bench = Bench.reference(seed=seed)
+        result = hil.adapt(bench.rig(), readings=50, seed=seed)
+        assert beam_loss_db(bench, result) < 0.5
+        sinr_db.append(bench.sinr_db())
+        found = sorted((each.direction.phi_deg, each.power_dbm) for each in result.estimate.interferers[:2])
+        errors.append(np.abs(np.subtract(found, [(106.25, -40), (122.5, -40)])).max(axis=0))
+    assert np.median(sinr_db) > 22
+    assert (np.median(errors, axis=0) < [0.3, 1.5]).all()
+    assert "anywhere on the cone" in result.estimate.ambiguity
+
+
+def test_a_steered_planar_array_reports_both_angles_on_the_look_side():
+    geometry = {"kind": "rectangular", "elements": [6, 6], "spacing_wavelengths": 0.5, "plane": "xy"}
+    bench = Bench.reference(
+        array={"geometry": geometry, "look_deg": [165, 30], "taper": {"kind": "chebyshev", "sidelobe_db": 25}},
+        true_array=None,
+        source=[source(30, -80, 165, wanted=True), source(200, -42, 140)],
+    )
+    estimate = adapt(bench, phase_lsbs=5).estimate
+    assert bench.sinr_db() > 20
+    assert estimate.interferers[0].direction.separation_deg(hil.Direction(140, 200)) < 2
+    assert estimate.interferers[0].power_dbm - estimate.wanted_dbm == pytest.approx(38, abs=1.5)
+    assert "two sides" in estimate.ambiguity
+
+
+@pytest.mark.parametrize(
+    ("changes", "window", "gain_db"),
+    [
+        ({}, {"attenuator_lsbs": 3}, 20),
+        ({}, {"phase_lsbs": 8, "elements": [0, 1, 2, 3, 28, 29, 30, 31]}, 20),
+        ({"errors": None, "true_array": None}, {"antisymmetric": True}, 20),
+        ({"hardware": {"phase": {"bits": 4, "sense": "advance"}}}, {"phase_lsbs": 2}, 12),
+        ({"meter": {"floor_dbm": -48}}, {}, 20),
+    ],
+)
+def test_other_windows_and_hardware_are_nulled_without_hurting_the_beam(changes, window, gain_db):
+    bench = Bench.reference(**changes)
+    result = adapt(bench, **window)
+    assert bench.sinr_db() - bench.sinr_db(result.quiescent) > gain_db
+    assert beam_loss_db(bench, result) < 1
+
+
+def test_with_no_wanted_signal_the_power_falls_by_30_db():
+    result = adapt(Bench.reference(source=[source(106.25)], noise=None))
+    assert result.power_after_dbm < result.power_before_dbm - 30
+
+
+@pytest.mark.parametrize("wanted_phi_deg", [90, 91])
+def test_with_no_interferer_nothing_moves_though_attenuators_could_lower_the_power(wanted_phi_deg):
+    result = adapt(Bench.reference(source=[source(wanted_phi_deg, -80, wanted=True)]), phase_lsbs=5, attenuator_lsbs=3)
+    assert (result.improved, result.estimate.interferers) == (False, ())
+
+
+def test_an_interferer_too_weak_for_two_readings_to_show_is_nulled(tmp_path):
+    bench = Bench.reference(source=[WANTED, source(106.25, -68)])
+    result = adapt(bench, log=tmp_path / "run.jsonl")
+    assert bench.sinr_db() > bench.sinr_db(result.quiescent) + 6 > 24
+    assert hil.adaptive.read_run_log(result.log).result.codes == bench.codes
+
+
+def test_multipath_is_noticed_and_still_nulled(caplog):
+    echoes = [{"direction_deg": [90, phi], "gain_db": -4, "phase_deg": 2 * phi} for phi in (50, 68, 135)]
+    bench = Bench.reference(source=[WANTED, source(106.25, echoes=echoes)])
+    result = adapt(bench, readings=200)
+    assert result.estimate.fit != "good"
+    assert "multipath" in caplog.text
+    assert bench.sinr_db() > max(15, bench.sinr_db(result.quiescent) + 10)
+
+
+def test_a_scene_that_changes_during_the_run_is_learned_again(caplog):
+    bench = Bench.reference(source=[WANTED, source(106.25), source(122.5, -36, first_reading=30)])
+    adapt(bench, readings=140)
+    assert "the scene has changed" in caplog.text
+    assert bench.sinr_db() > 15
+
+
+@pytest.mark.parametrize("readings", [2, 3, 5, 8, 9, 12, 17])
+def test_a_tiny_budget_is_kept_and_does_no_harm(readings):
+    bench = Bench.reference()
+    result = adapt(bench, readings)
+    assert bench.readings == readings
+    assert bench.sinr_db() >= bench.sinr_db(result.quiescent) - 0.2
+
+
+@pytest.mark.parametrize("positions", [[[0, 0, 0]], [[0, 0, 0], [0.06, 0, 0]], np.eye(4, 3) * 0.07])
+def test_arrays_of_one_two_and_four_elements_in_space_run(positions):
+    bench = Bench.reference(
+        array={"geometry": {"kind": "linear", "elements": len(positions), "spacing_m": 0.06}, "taper": None},
+        true_array=None,
+    )
+    rig = bench.rig()
+    result = hil.adapt(hil.Rig(hil.Array(positions, 2.4e9), rig.look, rig.devices), readings=24, seed=1)
+    assert result.power_after_dbm <= result.power_before_dbm + 0.5
+
+
+def test_the_models_moves_are_what_the_codes_really_do():
+    rig = Bench.reference(array={"look_deg": [90, 70]}).rig()
+    space = hil.Window(3, 2, antisymmetric=True).space(rig.array, rig.quantizer, rig.quiescent_codes())
+    controls, words = Controls(space, rig.quantizer), np.random.default_rng(0).integers(space.levels)
+    moves = controls.moves(words)
+    for gene, word, change in zip(moves.gene, moves.word, moves.effect(np.eye(32)), strict=True):
+        moved = np.where(np.arange(len(words)) == gene, word, words)
+        really = rig.quantizer.excitation(space.decode(moved))
+        np.testing.assert_allclose((controls.excitation(words) + change) * controls.scale, really, atol=1e-12)
