@@ -79,7 +79,6 @@ class Ad9361:
             self._radio.rx_buffer_size = settings.block_samples
             self._rebuild(buffers=4)
         confirm_tuning(settings.uri, self._tuning, self._asked)
-        self.scrambled = ""
         if settings.board == "fmcomms5":
             self.scrambled = "the FMComms5 was retuned, which changes the phase between its chips" if changed else ""
             library = getattr(sys.modules.get("adi.fmcomms5"), "libad9361", None)
@@ -123,6 +122,7 @@ class Ad9361:
             # libiio crashes if the context goes before its buffer.
             with suppress(OSError):
                 radio.rx_destroy_buffer()
+        self.scrambled = ""
 
     def tuning(self) -> Tuning:
         return self._tuning

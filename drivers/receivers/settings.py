@@ -1,18 +1,20 @@
 """What every [receiver] section shares: the tuning, and the alignment that is tied to it."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field, PositiveFloat
 
-from hil.digital import Block, Receiver, Tuning
+from hil.digital import Alignment, Block, Receiver, Tuning
 from hil.digital.alignment import Aligned
 from hil.errors import DeviceError, InputError
 from hil.formats.alignment_file import read_alignment, write_alignment
 from hil.formats.driver_section import DriverContext, DriverSection
 from hil.formats.settings import resolve
 
+_log = logging.getLogger(__name__)
 BlockSamples = Annotated[int, Field(ge=64, le=1 << 24)]
 
 
@@ -57,36 +59,43 @@ def confirm_tuning(name: str, actual: Tuning, asked: Tuning) -> None:
 class RigReceiver:
     """A receiver behind the alignment that its rig names. A meter may share it, so opening nests."""
 
-    def __init__(self, bare: Receiver, alignment_path: Path | None, *, live: bool | None = None) -> None:
+    def __init__(self, bare: Receiver, alignment_path: Path | None) -> None:
         self.bare, self.alignment_path = bare, alignment_path
-        self.live = getattr(bare, "live", True) if live is None else live
+        self.live: bool = getattr(bare, "live", True)
         self._through, self._users = bare, 0
 
     def open(self) -> None:
         self._users += 1
         if self._users > 1:
             return
-        if (path := self.alignment_path) is None:
+        if (path := self.alignment_path) is not None and getattr(self.bare, "aligned", False):
+            _log.info("The recording was aligned as it was captured, so %s is not applied again.", path)
+            path = None
+        if path is None:
             self.bare.open()
             return
         try:
             alignment = read_alignment(path)
         except InputError as error:
             raise InputError(f"{error} Make an alignment with: hil align RIG --out {path}") from None
-        self._refuse(alignment.expired if self.live else "")
-        self._refuse("; ".join(alignment.tuning.differences(self.bare.tuning())), "it was made at ")
+        self._check(alignment)
         self.bare.open()
-        self._refuse("; ".join(alignment.tuning.differences(self.bare.tuning())), "it was made at ")
         if reason := getattr(self.bare, "scrambled", ""):
             # The next run will find the radio tuned, and could not otherwise know.
-            write_alignment(path, replace(alignment, expired=reason))
-            self._refuse(reason)
+            write_alignment(path, alignment := replace(alignment, expired=reason))
+        self._check(alignment)
         self._through = Aligned(self.bare, alignment)
 
-    def _refuse(self, reason: str, lead: str = "") -> None:
-        if reason:
+    @property
+    def aligned(self) -> bool:
+        return self.alignment_path is not None or getattr(self.bare, "aligned", False)
+
+    def _check(self, alignment: Alignment) -> None:
+        differences = "; ".join(alignment.tuning.differences(self.bare.tuning()))
+        lost = (alignment.expired or getattr(self.bare, "scrambled", "")) if self.live else ""
+        if reason := f"this one was made at {differences}" if differences else lost:
             raise InputError(
-                f"{self.alignment_path}: an alignment holds for one tuning only, and {lead}{reason}. "
+                f"{self.alignment_path}: an alignment holds for one tuning only, and {reason}. "
                 f"Make a new one with: hil align RIG --out {self.alignment_path}"
             )
 

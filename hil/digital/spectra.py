@@ -46,3 +46,43 @@ def band_power(signal: Samples, offset_hz: float, bandwidth_hz: float, sample_ra
     bins = min(length, max(256, 1 << int(np.ceil(np.log2(32 * rate_hz / bandwidth_hz)))))
     inside = (bandwidth_hz / 2 - np.abs(bin_offsets(bins) * rate_hz - offset_hz)) * bins / rate_hz + 0.5
     return float(power_spectrum(signal, bins) @ np.clip(inside, 0, 1))
+
+
+def band_snapshots(samples: Samples, offset_hz: float, bandwidth_hz: float, sample_rate_hz: float | None) -> Samples:
+    """A block's frequency bins within a band. Their covariance is that of the band alone, up to a factor."""
+    from scipy import fft
+
+    rate_hz, length = check_band(offset_hz, bandwidth_hz, sample_rate_hz), samples.shape[1]
+    inside = np.abs(fft.fftfreq(length, 1 / rate_hz) - offset_hz) <= bandwidth_hz / 2
+    window = np.hanning(length + 2)[1:-1] / np.sqrt(length)
+    return np.asarray(fft.fft(samples * window.astype(samples.real.dtype))[:, inside])
+
+
+class MeanSpectrum:
+    """The power spectrum of a stream, from a bounded share of each block so that it costs little."""
+
+    def __init__(self, bins: int = 512) -> None:
+        self._sum, self._energy, self._samples = np.zeros(bins), 0.0, 0
+
+    def update(self, signal: Samples) -> None:
+        bins, middle = len(self._sum), len(signal) // 2
+        if not len(signal):
+            return
+        self._energy, self._samples = self._energy + float(np.vdot(signal, signal).real), self._samples + len(signal)
+        piece = signal[max(0, middle - 8 * bins) : middle + 8 * bins]
+        if len(piece) >= bins:
+            self._sum += len(signal) * power_spectrum(piece, bins)
+        else:
+            window = np.hanning(len(piece) + 2)[1:-1]
+            self._sum += (
+                len(piece) * np.fft.fftshift(np.abs(np.fft.fft(piece * window, bins)) ** 2) / (bins * window @ window)
+            )
+
+    @property
+    def powers(self) -> Reals:
+        return self._sum / max(self._samples, 1)
+
+    @property
+    def mean_power(self) -> float:
+        """Of every sample."""
+        return self._energy / max(self._samples, 1)

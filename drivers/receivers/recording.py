@@ -1,0 +1,33 @@
+"""A recording in the receiver's place."""
+
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from drivers.receivers.settings import BlockSamples, ReceiverSettings
+from hil.formats.driver_section import DriverContext
+from hil.formats.recordings import Recording, open_recording
+from hil.formats.settings import resolve
+
+
+class RecordingSettings(ReceiverSettings):
+    follows_wire = True  # It reaches no hardware.
+
+    file: Annotated[tuple[str, ...], Field(min_length=1)] | str
+    datatype: str | None = None
+    file_channels: PositiveInt | None = None
+    channels: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = None
+    variable: str | None = None
+    sample_rate_hz: PositiveFloat | None = None
+    block_samples: BlockSamples = 65_536
+
+    def receiver(self, context: DriverContext) -> Recording:
+        names = [self.file] if isinstance(self.file, str) else self.file
+        recording = open_recording(
+            [resolve(context.folder, name) for name in names],
+            context.array,
+            channels=self.channels and [number - 1 for number in self.channels],
+            **self.model_dump(include={"datatype", "file_channels", "variable", "sample_rate_hz"}),
+        )
+        recording.block_samples = self.block_samples
+        return recording

@@ -1,0 +1,140 @@
+"""``hil doa``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hil.arrays import Direction
+from hil.cli import receiving
+from hil.cli.options import RigPath, command_rig
+from hil.cli.output import Result, table
+from hil.digital import Covariance, find_directions
+from hil.digital.doa import DirectionEstimate
+from hil.digital.estimators import METHODS, check_request
+from hil.digital.regions import Region
+from hil.digital.spectra import band_snapshots
+from hil.errors import InputError
+from hil.formats.recordings import read_covariance
+
+
+def command(
+    rig_file: RigPath,
+    recording: receiving.Recordings = None,
+    covariance: Annotated[Path | None, typer.Option(metavar="FILE.npy", help="The mean of x x^H.")] = None,
+    sources: Annotated[int | None, typer.Option(metavar="N", help="How many to find.  [default: estimated]")] = None,
+    method: Annotated[str, typer.Option(metavar="|".join(METHODS), help="The spatial spectrum.")] = "music",
+    scan: Annotated[
+        str, typer.Option(metavar="auto|phi|theta", help="One angle alone; the other stays that of look_deg.")
+    ] = "auto",
+    look: Annotated[str | None, typer.Option(metavar="T,P", help="In place of the rig's look_deg.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the spectrum: .png, .svg or .pdf.")] = None,
+    samples: receiving.SampleCount = None,
+    snapshots: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Behind a covariance file. It sharpens the count.")
+    ] = None,
+    alignment: receiving.AlignmentFile = None,
+    offset_hz: Annotated[float, typer.Option(metavar="X", help="The middle of that band, from the centre.")] = 0.0,
+    bandwidth_hz: Annotated[float | None, typer.Option(metavar="X", help="Listen to this much of the band.")] = None,
+    forgetting: Annotated[float, typer.Option(metavar="X", help="At each block, the weight of those before.")] = 1.0,
+    loading: receiving.Loading = 0.0,
+    forward_backward: Annotated[
+        bool, typer.Option("--forward-backward", help="Average with the array turned about its centre.")
+    ] = False,
+    subarrays: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Spatial smoothing, for echoes: subarrays along each axis.")
+    ] = 1,
+    equalize: Annotated[bool, typer.Option("--equalize", help="Scale every channel to the same power.")] = False,
+    datatype: receiving.Datatype = None,
+    file_channels: receiving.FileChannels = None,
+    channels: receiving.Channels = None,
+    variable: receiving.Variable = None,
+    sample_rate_hz: receiving.SampleRate = None,
+) -> Result:
+    """Find the directions of sources, from the rig's receiver, a recording or a covariance."""
+    rig = command_rig(rig_file)
+    array, towards = rig.array, rig.look if look is None else Direction.parse(look)
+    check_request(method, sources, array.elements)
+    Region.of(array, towards, scan)
+    receiving.check_plot(plot)
+    if offset_hz and bandwidth_hz is None:
+        raise InputError("--offset-hz needs --bandwidth-hz.")
+    origin = receiving.Origin(recording, datatype, file_channels, channels, variable, sample_rate_hz)
+    data: dict[str, Any] = {}
+    count: float | None = snapshots
+    if covariance is not None:
+        others = {
+            "--samples": samples,
+            "--alignment": alignment,
+            "--bandwidth-hz": bandwidth_hz,
+            "--forgetting": forgetting != 1,
+        }
+        if clashing := origin.given() + [name for name, value in others.items() if value]:
+            raise InputError(f"{clashing[0]} is for samples, and cannot go with --covariance.")
+        matrix = read_covariance(covariance, array.elements)
+    else:
+        if snapshots is not None:
+            raise InputError("--snapshots describes a --covariance file. To limit what is read, give --samples.")
+        feed, running = receiving.Feed(rig, origin, alignment), Covariance(array.elements, forgetting)
+        with feed.open():
+            rate_hz = feed.receiver.tuning().sample_rate_hz
+            for block in feed.blocks(samples):
+                x = block.samples
+                running.update(x if bandwidth_hz is None else band_snapshots(x, offset_hz, bandwidth_hz, rate_hz))
+        # Under the window, neighbouring bins are only half independent.
+        matrix, count = running.matrix(), max(1, running.snapshots / (1 if bandwidth_hz is None else 2))
+        data = feed.summary()
+    estimate = find_directions(
+        array,
+        matrix,
+        towards,
+        method=method,  # type: ignore[arg-type]
+        sources=sources,
+        snapshots=count,
+        scan=scan,  # type: ignore[arg-type]
+        loading=loading,
+        forward_backward=forward_backward,
+        subarrays=subarrays,
+        equalize=equalize,
+    )
+    if plot is not None:
+        from hil.reports.figures import save_figure
+        from hil.reports.receiver_figures import direction_figure
+
+        data["plot"] = save_figure(direction_figure(estimate), plot).resolve()
+    return _result(estimate, sources, data)
+
+
+def _result(estimate: DirectionEstimate, asked: int | None, more: dict[str, Any]) -> Result:
+    arrivals = estimate.arrivals
+    data = {
+        "directions_deg": estimate.directions,
+        "levels_db": [each.level_db for each in arrivals],
+        "fits": [each.fit for each in arrivals],
+        "ambiguous_with_deg": [each.ambiguous_with for each in arrivals],
+        "sources": len(arrivals),
+        "sources_estimated": asked is None,
+        **{key: getattr(estimate, key) for key in ("method", "eigenvalues_db", "notes")},
+        **more,
+    }
+    rows = [
+        (
+            number,
+            f"{each.direction.theta_deg:.2f}",
+            f"{each.direction.phi_deg:.2f}",
+            f"{each.level_db:.1f}",
+            f"{each.fit:.3f}",
+            " ".join(f"({twin.theta_deg:.1f}, {twin.phi_deg:.1f})" for twin in each.ambiguous_with[:4])
+            + " ..." * (len(each.ambiguous_with) > 4),
+        )
+        for number, each in enumerate(arrivals, 1)
+    ]
+    lines = [table([("source", "theta deg", "phi deg", "peak dB", "fit", "or equally"), *rows], ">>>>><")] * bool(rows)
+    lines += [f"{len(arrivals)} source(s), counted from the eigenvalues."] * (asked is None)
+    lines += [*estimate.notes, *([f"Plot: {more['plot']}"] if "plot" in more else [])]
+    shortfall = None
+    if asked is None and not arrivals:
+        shortfall = "No source stands above the noise. Take more samples, or give --sources."
+    elif len(arrivals) < (asked or 0):
+        shortfall = f"The spectrum has only {len(arrivals)} distinct peak(s), and {asked} sources were asked for."
+    return Result(data, "\n".join(lines), shortfall)

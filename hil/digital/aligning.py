@@ -1,0 +1,178 @@
+"""Measuring each channel's delay, gain and phase from one signal that reaches them all."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hil.arrays import Array, Direction
+from hil.arrays.types import Complexes, Reals
+from hil.arrays.units import SPEED_OF_LIGHT_M_S
+from hil.digital.alignment import Alignment
+from hil.digital.covariance import Covariance
+from hil.digital.offsets import at_offset, centre_offset_hz
+from hil.digital.receiver import Samples, Tuning
+from hil.errors import InputError, suggest
+
+Signal = Literal["auto", "tone", "noise"]
+SIGNALS = ("auto", "tone", "noise")
+LEAST_SAMPLES = 256
+_NARROW_LAG = 8
+"""A signal that has hardly changed after this many samples fills under 3 % of the band, and shows no delay."""
+
+
+@dataclass(frozen=True, eq=False)
+class AlignmentFit:
+    alignment: Alignment
+    """Relative to the first channel."""
+    coherence: Reals
+    """The share of each channel's power that is the common signal."""
+    uncertainty_deg: float
+    """The rms phase error that noise leaves on the worst channel."""
+    second_signal_db: float
+    """What is left between channels once the common signal is taken out, relative to it."""
+    notes: tuple[str, ...]
+
+
+def check_signal(signal: str) -> None:
+    if signal not in SIGNALS:
+        raise InputError(f'There is no signal "{signal}". {suggest(signal, SIGNALS)}')
+
+
+def align_channels(
+    samples: Samples,
+    tuning: Tuning,
+    *,
+    signal: Signal = "auto",
+    array: Array | None = None,
+    source: Direction | None = None,
+) -> AlignmentFit:
+    """From unbroken samples of a signal split equally between the channels, or of a far ``source`` on ``array``."""
+    check_signal(signal)
+    x = np.asarray(samples, dtype=complex)
+    if x.ndim != 2 or len(x) != tuning.channels or len(x) < 2 or x.shape[1] < LEAST_SAMPLES:
+        raise InputError(
+            f"Aligning needs {max(2, tuning.channels)} channels of at least {LEAST_SAMPLES} unbroken samples, "
+            f"but the samples have shape {x.shape}."
+        )
+    if not np.isfinite(x).all():
+        raise InputError("The samples hold NaN or infinity.")
+    if source is not None and (array is None or array.elements != len(x)):
+        raise InputError("A source at a known direction needs an array with one element for each channel.")
+    # Receivers have an offset of their own at 0 Hz, which is no part of a wide signal.
+    varying = x - x.mean(axis=1, keepdims=True)
+    lags, strengths, narrow = _whole_lags(varying)
+    if signal == "noise" and narrow:
+        raise InputError(
+            "The common signal is too narrow to show delays. Use a noise source, or align on it as a tone."
+        )
+    at_zero = (
+        signal == "auto" and strengths.max() < 1 and np.var(x) > 0 and np.var(varying) < 0.5 * np.mean(abs(x) ** 2)
+    )
+    notes, offset = [], 0.0
+    if tone := signal == "tone" or narrow or at_zero or not varying.any():
+        delays, (snapshots, offset) = np.zeros(len(x)), _around_peak(x)
+        notes.append("A narrow signal shows no delays, so they are set to 0, and the phases hold near its frequency.")
+        if abs(offset) < 2 / x.shape[1]:
+            notes.append("The tone is at the centre frequency, where the receiver's own offset adds to it. Move it.")
+    else:
+        _need_common_signal(strengths < 1)
+        delays = lags + _fractions(Alignment(tuning, lags, np.ones(len(x), dtype=complex)).apply(varying))
+        # The delay filter droops at the edges of the band, and that must not pass for a gain.
+        aligned = Alignment(tuning, delays, np.ones(len(x), dtype=complex)).apply(varying)
+        snapshots = np.fft.fft(aligned)[:, np.abs(np.fft.fftfreq(aligned.shape[1])) < 0.425]
+    matrix, count = Covariance(len(x)).update(snapshots).matrix(), snapshots.shape[1]
+    powers = matrix.diagonal().real
+    _need_common_signal(np.abs(matrix[0]) ** 2 <= min(0.8, 16 / count) * powers[0] * powers)
+    gains = _common_part(matrix)
+    coherence = np.minimum(np.abs(gains) ** 2 / powers, 1)
+    between = np.triu(matrix / np.outer(gains, gains.conj()) - 1, 1)
+    second_db = 10 * math.log10(max(np.sqrt(np.sum(np.abs(between) ** 2) / math.comb(len(x), 2)), 1e-12))
+    method = "tone" if tone else "noise"
+    if source is not None and array is not None:
+        rate_hz = tuning.sample_rate_hz or 0.0
+        heard = at_offset(array, centre_offset_hz(array, tuning) + offset * rate_hz)
+        response = heard.response(source.theta_deg, source.phi_deg)
+        if np.abs(response).min() <= 0.03 * np.abs(response).max():
+            raise InputError(f"Element {np.abs(response).argmin() + 1} hardly hears {source}. Move the source.")
+        gains, method = gains / response, f"{method} from {source}"
+        # An element nearer the source hears it early, which is no fault of its channel.
+        delays = delays if tone else delays + array.positions_m @ source.vector * rate_hz / SPEED_OF_LIGHT_M_S
+    noise = (1 - coherence) / coherence
+    uncertainty_deg = math.degrees(math.sqrt((noise[0] + noise[1:].max() * (1 + noise[0])) / (2 * count)))
+    alignment = Alignment(tuning, delays - delays[0], gains / gains[0], method)
+    return AlignmentFit(alignment, coherence, uncertainty_deg, second_db, tuple(notes))
+
+
+def _need_common_signal(missing: np.ndarray) -> None:
+    if missing[1:].any():
+        numbers = ", ".join(map(str, np.flatnonzero(missing[1:]) + 2))
+        raise InputError(
+            f"Channel {numbers} has no signal in common with channel 1. Check that the source is on and reaches "
+            "every channel, or take more samples."
+        )
+
+
+def _whole_lags(x: Complexes) -> tuple[Reals, Reals, bool]:
+    """Each channel's lag behind the first; its correlation there over what chance allows; and whether it is a tone."""
+    from scipy import fft
+
+    length = x.shape[1]
+    size = fft.next_fast_len(2 * length)
+    first, candidates = fft.fft(x[0], size).conj(), np.arange(-(length // 4), length // 4 + 1)
+    lags, strengths, flatness = np.zeros(len(x)), np.zeros(len(x)), []
+    for channel in range(1, len(x)):
+        sizes = np.abs(fft.ifft(fft.fft(x[channel], size) * first))
+        lags[channel] = lag = candidates[sizes[candidates].argmax()]
+        chance = 5 * np.linalg.norm(x[0]) * np.linalg.norm(x[channel]) / math.sqrt(length)
+        strengths[channel] = sizes[lag] / max(chance, 1e-300)
+        if strengths[channel] >= 1:
+            flatness.append(sizes[lag + np.arange(_NARROW_LAG + 1)].min() / sizes[lag])
+    return lags, strengths, bool(flatness) and bool(np.median(flatness) > 0.85)
+
+
+def _fractions(x: Samples) -> Reals:
+    """The delay, within a sample, at which each channel correlates best with the first."""
+    from scipy import fft
+
+    spectra, turns = fft.fft(x), 2 * np.pi * fft.fftfreq(x.shape[1])
+    fractions = np.zeros(len(x))
+    for channel in range(1, len(x)):
+        cross = spectra[channel] * spectra[0].conj()
+        for _ in range(20):
+            turned = cross * np.exp(1j * turns * fractions[channel])
+            value, slope, curve = turned.sum(), 1j * (turned @ turns), -(turned @ turns**2)
+            bend = abs(slope) ** 2 + (value.conjugate() * curve).real
+            step = np.clip((value.conjugate() * slope).real / max(abs(bend), 1e-300), -0.2, 0.2)
+            fractions[channel] += step
+            if abs(step) < 1e-6:
+                break
+    return fractions
+
+
+def _around_peak(x: Complexes) -> tuple[Complexes, float]:
+    """The bins of the strongest narrow signal, as snapshots, and its frequency in cycles a sample."""
+    from scipy import fft
+
+    spectra = fft.fft(x * np.hanning(x.shape[1]))
+    powers = np.sum(np.abs(spectra) ** 2, axis=0)
+    reach = max(16, x.shape[1] // 256)
+    peak = int(powers.argmax())
+    return spectra[:, np.arange(peak - reach, peak + reach + 1) % x.shape[1]], float(fft.fftfreq(x.shape[1])[peak])
+
+
+def _common_part(matrix: Complexes) -> Complexes:
+    """The g for which g g^H fits best off the diagonal, where each channel's own noise does not reach.
+
+    Two channels leave the ratio of the gains open, and it stays that of their whole powers.
+    """
+    sizes = np.sqrt(matrix.diagonal().real)
+    fitted = matrix / np.outer(sizes, sizes)
+    for _ in range(500):
+        values, vectors = np.linalg.eigh(fitted)
+        common = vectors[:, -1] * math.sqrt(values[-1])
+        if np.abs(np.abs(common) ** 2 - fitted.diagonal()).max() < 1e-10:
+            break
+        np.fill_diagonal(fitted, np.abs(common) ** 2)
+    return np.asarray(common * sizes)

@@ -1,0 +1,70 @@
+"""The minima of a smooth function of direction: found on a grid, then followed between its points."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.arrays.types import Reals
+from hil.digital.regions import Region
+
+Cost = Callable[[Reals], Reals]
+"""From unit vectors (..., 3) to values (...), which are infinite where nothing is known."""
+_MOST_SEEDS = 400
+_ZOOM = np.linspace(-3, 3, 25)
+_STRIDES = np.array([2, 1, 0.5, 0.2, 0.05, 0.005])
+
+
+def minima(cost: Cost, region: Region, grid: Reals, values: Reals, closely: int) -> tuple[Reals, Reals]:
+    """Vectors and their costs, lowest first, with repeats. The lowest ``closely`` are searched for hidden twins."""
+    lowest = _lowest(values[None], wrap=True)[0]
+    order = np.argsort(values[lowest], kind="stable")[:_MOST_SEEDS]
+    vectors, costs = descended(cost, region, grid[lowest][order])
+    # Two sources can lie within one step of the grid.
+    steps = np.array(list(product(_ZOOM, repeat=region.angles))) * region.step_rad
+    distinct = np.sort(np.unique(np.round(vectors / region.step_rad), axis=0, return_index=True)[1])
+    patches = region.moved(vectors[distinct[:closely]], steps[None]).reshape(
+        -1, len(steps) // len(_ZOOM), len(_ZOOM), 3
+    )
+    more, more_costs = descended(cost, region, patches[_lowest(cost(patches), wrap=False)])
+    costs = np.concatenate([costs, more_costs])
+    order = np.argsort(costs, kind="stable")
+    return np.concatenate([vectors, more])[order], costs[order]
+
+
+def _lowest(values: Reals, wrap: bool) -> NDArray[np.bool_]:
+    """Which points of each sheet (sheets, rows, columns) have no lower neighbour."""
+    padded = np.pad(values, ((0, 0), (1, 1), (0, 0)), constant_values=np.inf)
+    sides = ((0, 0), (0, 0), (1, 1))
+    padded = np.pad(padded, sides, "wrap") if wrap else np.pad(padded, sides, constant_values=np.inf)
+    lowest, (_, rows, columns) = np.isfinite(values), values.shape
+    for row, column in product(range(3), repeat=2):
+        lowest &= values <= padded[:, row : row + rows, column : column + columns]
+    return lowest
+
+
+def descended(cost: Cost, region: Region, starts: Reals) -> tuple[Reals, Reals]:
+    """Newton's method from every start at once, kept downhill by trying several strides. Lowest first."""
+    vectors, costs, angles = starts.copy(), cost(starts), region.angles
+    h = 1e-3 * region.step_rad
+    stencil = np.array(list(product((-1.0, 0.0, 1.0), repeat=angles)))
+    squares = (stencil[:, :, None] * stencil[:, None] / 2).reshape(len(stencil), -1)
+    fit = np.linalg.pinv(np.column_stack([np.ones(len(stencil)), stencil, squares]))[1:]
+    moving = np.arange(len(vectors))
+    for _ in range(80):
+        if not len(moving):
+            break
+        rises = cost(region.moved(vectors[moving], h * stencil[None])) - costs[moving, None]
+        terms = np.where(np.isfinite(rises), rises, 0) @ fit.T
+        curvatures, axes = np.linalg.eigh(terms[:, angles:].reshape(-1, angles, angles))
+        along = -h * np.einsum("nij,ni->nj", axes, terms[:, :angles]) / (np.abs(curvatures) + 1e-100)
+        step = np.einsum("nij,nj->ni", axes, np.clip(along, -2 * region.step_rad, 2 * region.step_rad))
+        trials = region.moved(vectors[moving], _STRIDES[:, None] * step[:, None])
+        tried = cost(trials)
+        best = np.arange(len(moving)), tried.argmin(axis=1)
+        better = tried[best] < costs[moving]
+        vectors[moving[better]], costs[moving[better]] = trials[best][better], tried[best][better]
+        moving = moving[better & (np.abs(step).max(axis=1) > 1e-5 * region.step_rad)]
+    order = np.argsort(costs, kind="stable")
+    return vectors[order], costs[order]

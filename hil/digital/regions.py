@@ -1,0 +1,116 @@
+"""Where an array can tell directions apart, and so where to search."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hil.arrays import Array, Direction
+from hil.arrays.directions import spherical_axes
+from hil.arrays.types import Integers, Reals
+from hil.errors import InputError, suggest
+
+Scan = Literal["auto", "phi", "theta"]
+_THIN_WAVELENGTHS = 0.03
+"""With less rms extent than this along an axis, what the array says about that axis is mostly its errors."""
+_MOST_POINTS = 3_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A sphere or a circle of directions, or the half of either on one side of a plane."""
+
+    frame: Reals
+    """Rows: where the turn is 0, where it is 90 degrees, and the pole about which it turns."""
+    polar_rad: float | None
+    """A circle's angle from the pole."""
+    side: Reals | None
+    shape: Literal["line", "flat", "solid"]
+    """That of the array."""
+    thinnest: Reals
+    """The axis along which the array has least extent."""
+    beam_rad: float
+    """A wavelength over the array's width."""
+
+    @classmethod
+    def of(cls, array: Array, look: Direction, scan: str = "auto", channels: Integers | None = None) -> "Region":
+        if scan not in (scans := ("auto", "phi", "theta")):
+            raise InputError(f'There is no scan "{scan}". {suggest(scan, scans)}')
+        positions = array.positions_m if channels is None else array.positions_m[channels]
+        centred = (positions - positions.mean(axis=0)) / array.wavelength_m
+        variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+        extents = np.sqrt(np.maximum(variances, 0))
+        if extents[2] < 1e-6 and array.model is None:
+            raise InputError("Directions need at least two elements that are apart.")
+        thin = int(np.sum(extents < min(_THIN_WAVELENGTHS, 0.2 * extents[2])))
+        beam_rad = 1 / max(2 * float(np.linalg.norm(centred, axis=1).max()), 0.5)
+        normal, long = axes[:, 0], axes[:, 2] * np.sign(axes[np.abs(axes[:, 2]).argmax(), 2])
+        # A look that lies in the plane, give or take the survey, names no side.
+        leaning = normal @ look.vector if abs(normal @ look.vector) > 0.02 else normal[np.abs(normal).argmax()]
+        side = None if not thin else _across(long, look.vector) if thin == 2 else normal * np.sign(leaning)
+        frame, polar_rad = np.eye(3), None
+        if scan == "phi":
+            if not 1 <= look.theta_deg <= 179:
+                raise InputError("A scan in phi keeps the theta of look_deg, which lies on the z axis. Move look_deg.")
+            polar_rad = math.radians(look.theta_deg)
+        elif scan == "theta":
+            pole = spherical_axes(look.theta_deg, look.phi_deg)[1]
+            frame, polar_rad = np.array([[0, 0, 1.0], np.cross(pole, [0, 0, 1.0]), pole]), math.pi / 2
+        elif side is not None and thin == 2:
+            frame, polar_rad = np.array([side, long, np.cross(side, long)]), math.pi / 2
+        elif side is not None:
+            first = _across(side, np.eye(3)[int(abs(side[0]) > 0.7)])
+            second = np.cross(side, first)
+            frame = np.array([first, second * np.sign(second[np.abs(second).argmax()]), side])
+        if polar_rad is not None and side is not None and abs(side @ frame[2]) > 0.9:
+            side = None
+        return cls(frame, polar_rad, side, "line" if thin == 2 else "flat" if thin else "solid", normal, beam_rad)
+
+    @property
+    def angles(self) -> int:
+        return 2 if self.polar_rad is None else 1
+
+    @property
+    def step_rad(self) -> float:
+        """Of the grid. It divides a right angle."""
+        if self.angles == 1:
+            wanted = min(math.radians(0.25), self.beam_rad / 20)
+        else:
+            finest = math.sqrt(2 * math.pi**2 / (1 if self.side is None else 2) / _MOST_POINTS)
+            wanted = max(finest, min(math.radians(1.5), self.beam_rad / 4))
+        return math.pi / 2 / math.ceil(math.pi / 2 / wanted)
+
+    def grid(self) -> Reals:
+        """Unit vectors, shape (polar angles, turns, 3). None lies on the plane, where a search could not leave it."""
+        step = self.step_rad
+        turn = np.arange(step / 2, 2 * math.pi, step)
+        reach = math.pi if self.side is None else math.pi / 2
+        polar = np.arange(step / 2, reach, step)[:, None] if self.polar_rad is None else np.array([[self.polar_rad]])
+        local = np.broadcast_arrays(np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar))
+        return np.asarray(np.stack(local, axis=-1) @ self.frame)
+
+    def moved(self, vectors: Reals, steps: Reals) -> Reals:
+        """Each of (n, 3) vectors after steps in radians of shape (n, m, angles): shape (n, m, 3)."""
+        pole, start = self.frame[2], vectors[:, None]
+        if self.angles == 1:
+            centre = (start @ pole)[..., None] * pole
+            return np.asarray(centre + (start - centre) * np.cos(steps) + np.cross(pole, start) * np.sin(steps))
+        first = np.cross(np.where(np.abs(start @ pole)[..., None] > 0.9, self.frame[0], pole), start)
+        first /= np.linalg.norm(first, axis=-1, keepdims=True)
+        ends = start + steps[..., :1] * first + steps[..., 1:] * np.cross(start, first)
+        if self.side is not None:
+            ends -= 2 * np.minimum(ends @ self.side, 0)[..., None] * self.side
+        return np.asarray(ends / np.linalg.norm(ends, axis=-1, keepdims=True))
+
+    def mirrored(self, vector: Reals) -> Reals:
+        """In the plane in which the array lies, or most nearly lies."""
+        normal = self.thinnest if self.side is None else self.side
+        return np.asarray(vector - 2 * (vector @ normal) * normal)
+
+
+def _across(axis: Reals, towards: Reals) -> Reals:
+    """The unit vector at right angles to ``axis`` that is nearest ``towards``, or else +z, or else +x."""
+    rests = (each - (each @ axis) * axis for each in (towards, np.array([0, 0, 1.0]), np.array([1.0, 0, 0])))
+    rest = next(each for each in rests if np.linalg.norm(each) > 0.02)
+    return np.asarray(rest / np.linalg.norm(rest))

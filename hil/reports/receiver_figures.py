@@ -1,0 +1,118 @@
+"""Plots of the digital beamformer: spatial spectra, frequency spectra and constellations."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hil.arrays.directions import angles_deg
+from hil.arrays.types import Complexes, Reals
+from hil.arrays.units import power_db
+from hil.digital.doa import DirectionEstimate
+from hil.digital.regions import Region
+from hil.digital.spectra import bin_offsets
+from hil.reports.figures import BLUE, GREY, ORANGE, RED, Figure, panels
+
+_TITLES = {"music": "MUSIC", "capon": "Capon", "bartlett": "Bartlett"}
+_MOST_CELLS = 400
+
+
+def direction_figure(estimate: DirectionEstimate) -> Figure:
+    figure, (spectrum, values) = panels(2, columns=2, height=4.8)
+    draw_directions(spectrum, estimate)
+    numbers = np.arange(1, len(estimate.eigenvalues_db) + 1)
+    for part, colour, label in (
+        (numbers <= estimate.sources, BLUE, "signal"),
+        (numbers > estimate.sources, GREY, "noise"),
+    ):
+        values.plot(numbers[part], estimate.eigenvalues_db[part], "o", color=colour, markersize=5, label=label)
+    values.set(title="Eigenvalues", xlabel="number", ylabel="dB from the largest")
+    values.locator_params(axis="x", integer=True)
+    values.legend(fontsize=8)
+    return figure
+
+
+def draw_directions(axes: Axes, estimate: DirectionEstimate) -> None:
+    region, grid = estimate.region, estimate.region.grid()
+    # Peaks between grid points stand higher than any of them, and would leave the rest of a map dark.
+    levels = estimate.spectrum_db - np.nanmax(estimate.spectrum_db)
+    if region.angles == 1:
+        (x, _), label = _places(region, grid[0]), _axis_labels(region)[0]
+        order = np.argsort(x)
+        axes.plot(x[order], levels[0, order], color=BLUE, linewidth=1.3)
+        shown = x[np.isfinite(levels[0])]
+        axes.set(xlim=(np.floor(shown.min()), np.ceil(shown.max())), xlabel=label, ylabel="dB from the peak")
+    else:
+        every = -(-len(grid) // _MOST_CELLS)
+        if region.side is not None:
+            grid, levels = (np.concatenate([each[:, ::every], each[:, :1]], axis=1)[::every] for each in (grid, levels))
+            grid[0] = region.side  # The grid leaves out the pole itself.
+        else:
+            grid, levels = grid[::every, ::every], levels[::every, ::every]
+        mesh = axes.pcolormesh(*_places(region, grid), levels, shading="gouraud", cmap="viridis", rasterized=True)
+        axes.figure.colorbar(mesh, ax=axes, label="dB from the peak", shrink=0.85)
+        axes.set(xlabel=_axis_labels(region)[0], ylabel=_axis_labels(region)[1])
+        axes.set(
+            **({"ylim": (180, 0)} if region.side is None else {"aspect": 1, "xlim": (-1.1, 1.1), "ylim": (-1.1, 1.1)})
+        )
+    for number, arrival in enumerate(estimate.arrivals, 1):
+        twins = [each for each in arrival.ambiguous_with if region.side is None or each.vector @ region.side >= 0]
+        for direction in (arrival.direction, *twins):
+            colour, name = (RED, str(number)) if direction is arrival.direction else (ORANGE, f"{number}?")
+            x, y = _places(region, direction.vector)
+            if region.angles == 1:
+                axes.axvline(float(x), color=colour, linewidth=0.9, linestyle=":")
+            else:
+                axes.plot(x, y, "o", color=colour, markerfacecolor="none", markersize=13)
+            axes.annotate(name, (float(x), float(y)), (8, -3), textcoords="offset points", color=colour, weight="bold")
+    axes.set_title(f"{_TITLES[estimate.method]} spectrum")
+
+
+def _places(region: Region, vectors: Reals) -> tuple[Reals, Reals]:
+    local = vectors @ region.frame.T
+    if region.angles == 2:
+        return angles_deg(vectors)[::-1] if region.side is None else (local[..., 0], local[..., 1])
+    turn = (
+        angles_deg(vectors)[1]
+        if abs(region.frame[2, 2]) > 0.999
+        else np.degrees(np.arctan2(local[..., 1], local[..., 0]))
+    )
+    return turn, np.zeros_like(turn)
+
+
+def _axis_labels(region: Region) -> list[str]:
+    def named(axis: Reals) -> str:
+        main = int(np.abs(axis).argmax())
+        return (
+            f"{'+-'[int(axis[main] < 0)]}{'xyz'[main]}"
+            if abs(axis[main]) > 0.995
+            else "({:.2f}, {:.2f}, {:.2f})".format(*axis)
+        )
+
+    if region.angles == 2:
+        cosines = [f"direction cosine along {named(axis)}" for axis in region.frame[:2]]
+        return ["phi, degrees", "theta, degrees"] if region.side is None else cosines
+    along = f"degrees from {named(region.frame[0])} towards {named(region.frame[1])}"
+    return ["phi, degrees" if abs(region.frame[2, 2]) > 0.999 else along]
+
+
+def spectra_figure(before: Reals, after: Reals, sample_rate_hz: float | None) -> Figure:
+    figure, (axes,) = panels(height=4)
+    draw_spectra(axes, before, after, sample_rate_hz)
+    return figure
+
+
+def draw_spectra(axes: Axes, before: Reals, after: Reals, sample_rate_hz: float | None) -> None:
+    offsets = bin_offsets(len(before)) * (sample_rate_hz / 1e6 if sample_rate_hz else 1)
+    axes.plot(offsets, power_db(before), color=GREY, linewidth=1, label="before: channel 1")
+    axes.plot(offsets, power_db(after), color=BLUE, linewidth=1.2, label="after: the beam")
+    unit = "MHz" if sample_rate_hz else "cycles a sample"
+    axes.set(xlim=(offsets[0], offsets[-1]), xlabel=f"{unit} from the centre", title="Spectra")
+    axes.set_ylabel(f"dBFS in each of {len(before)} bins")
+    axes.legend(fontsize=8)
+
+
+def draw_constellation(axes: Axes, symbols: Complexes, title: str) -> None:
+    """The symbols are scaled so that those sent lie on the unit circle."""
+    reach = max(1.6, 1.1 * float(np.quantile(np.abs(symbols), 0.99)))
+    axes.plot(symbols.real, symbols.imag, ".", color=BLUE, markersize=2, alpha=0.4)
+    axes.plot(*np.array([[1, 1, -1, -1], [1, -1, 1, -1]]) / np.sqrt(2), "+", color=RED, markersize=8)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, xlabel="I", ylabel="Q", title=title)
