@@ -129,9 +129,11 @@ class Soapy:
         scrap, deadline = self._buffers(), time.monotonic() + self._settings.timeout_s
         with self._errors("emptying its queue"):
             self._radio.deactivateStream(self._stream)
-            while (
-                status := self._radio.readStream(self._stream, list(scrap), scrap.shape[1], timeoutUs=10_000).ret
-            ) > 0 or status == _OVERFLOW:
+            silences = 0
+            # One silence may be no more than a transfer that is still on its way.
+            while silences < 2:
+                status = self._radio.readStream(self._stream, list(scrap), scrap.shape[1], timeoutUs=10_000).ret
+                silences = 0 if status > 0 or status == _OVERFLOW else silences + 1
                 if time.monotonic() > deadline:
                     raise DeviceError(f"{self._settings.device}: it goes on streaming when told to stop.")
             self._start()
