@@ -85,7 +85,7 @@ class Bench:
 
     @classmethod
     def example(cls, name: str, **changes: Any) -> Self:
-        """A bench for ``"adar1000"``, ``"discrete"`` or ``"phaser"``, with keys replaced as for ``load``."""
+        """One of the example benches, such as ``"adar1000"``, with keys replaced as for ``load``."""
         return cls(merged(tomllib.loads(example_text(name)), changes), f"{name} bench")
 
     def rig(self) -> Rig:
