@@ -40,7 +40,7 @@ def check(
         raise InputError(f"{rig.source} names no device to check. Add a [controller] and a [meter], or a [receiver].")
     if readings is not None and (not isinstance(readings, int | np.integer) or readings < _FEWEST):
         raise InputError(f"readings must be a whole number from {_FEWEST} up, but is {readings!r}.")
-    rng, source = np.random.default_rng(seed_number(seed)), source or rig.look
+    run_seed, source = seed_number(seed), source or rig.look
     if not {"controller", "meter"} <= set(rig.devices):
         return _check_devices(rig, min(readings or _REPEATS, _REPEATS))
     # A direction that the array's patterns do not cover is refused before anything is opened.
@@ -57,7 +57,7 @@ def check(
                 raise DeviceError("Link faults used up the readings before the meter's noise could be measured.")
             reading_s = float(np.median(prober.durations_s))
             power_dbm, noise_db = _judge_meter(levels_dbm, found)
-            examine_channels(rig, prober, source, noise_db, found, rng)
+            examine_channels(rig, prober, source, noise_db, found, np.random.default_rng(run_seed))
     spent, steps_s = prober.measurer, prober.durations_s[_REPEATS:][: survey_readings(prober.elements)]
     if spent.discarded > max(2, 0.02 * spent.readings):
         message = f"{spent.discarded} of {spent.readings + spent.discarded} readings failed."
@@ -74,6 +74,7 @@ def check(
         channel_gains=found.channel_gains,
         readings=spent.readings,
         discarded_readings=spent.discarded,
+        seed=run_seed,
         codes=prober.resting[0],
     )
 

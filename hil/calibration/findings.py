@@ -49,5 +49,6 @@ class Checkup:
     channel_gains: Complexes | None = None
     readings: int = 0
     discarded_readings: int = 0
+    seed: int | None = None
     codes: Codes | None = None
     """The quiescent beam, which the hardware now holds."""

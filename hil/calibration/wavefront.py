@@ -20,6 +20,8 @@ _POINTING_RAD = np.radians(1.5)
 """How far, rms, the source may be from where it is said to be."""
 _SURE = 4.0
 """The log-odds at which something is reported."""
+_FITS = 2.0
+"""The log-odds, faults paid for, at which the phases are taken to follow the wave."""
 _FAULT_COST = 2.0
 """Log-odds against a fault before any reading."""
 
@@ -37,7 +39,7 @@ class Wiring:
 
     @property
     def fits(self) -> bool:
-        return self.evidence > _SURE
+        return self.evidence > _FITS
 
     @property
     def faulty(self) -> bool:
@@ -59,14 +61,15 @@ def read_wiring(measured: Complexes, expected: Complexes, positions_rad: Reals) 
     straight, mirror = (_search(each, expected, tilts) for each in (measured, measured.conj()))
     lead = mirror.evidence - _FAULT_COST - straight.evidence
     best = mirror if lead > 0 else straight
-    if best.evidence <= _SURE:
-        return Wiring(best.evidence, float(np.degrees(best.spread_rad)), None, (), 0)
+    evidence = best.evidence - _FAULT_COST * (lead > 0)
+    if evidence <= _FITS:
+        return Wiring(evidence, float(np.degrees(best.spread_rad)), None, (), 0)
     gaps = np.abs(np.angle(expected[:, None] * expected.conj()))[np.triu_indices(len(expected), 1)]
     mirrored = True if lead > _SURE else False if lead < -_SURE - _FAULT_COST else None
     # With the sense in doubt, swaps that the straight account needs are a fault under either.
     swapped = mirror.swapped if mirrored else straight.swapped
     blind = int(np.sum(gaps < max(5 * best.spread_rad, np.radians(15))))
-    return Wiring(best.evidence, float(np.degrees(best.spread_rad)), mirrored, swapped, blind)
+    return Wiring(evidence, float(np.degrees(best.spread_rad)), mirrored, swapped, blind)
 
 
 def other_source(gains: Complexes, positions_rad: Reals, source: Direction) -> Direction | None:

@@ -36,7 +36,7 @@ def command(
 
 def _data(result: Checkup) -> dict[str, Any]:
     faults = [{**asdict(fault), "elements": [element + 1 for element in fault.elements]} for fault in result.faults]
-    keys = "devices passed unknown power_dbm noise_db reading_s step_s channel_gains readings discarded_readings"
+    keys = "devices passed unknown power_dbm noise_db reading_s step_s channel_gains readings discarded_readings seed"
     return {
         "faults": faults,
         **{key: getattr(result, key) for key in keys.split()},
