@@ -23,6 +23,7 @@ COMMANDS = {
     "adapt": "Null interference by minimizing the output power.",
     "report": "Turn a run log into one HTML page.",
     "serve": "Run a simulated bench, and write the rig file that reaches it.",
+    "campaign": "Sweep a simulated bench over seeds and settings.",
     "reproduce": "Run the cases of a paper, with plots and a table.",
 }
 COMMANDS = {name: text for name, text in COMMANDS.items() if find_spec(f"hil.cli.{name}")}

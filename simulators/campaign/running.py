@@ -1,0 +1,119 @@
+"""A whole campaign: its grid, its workers and its tables."""
+
+import json
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.errors import InputError, Interrupted
+from hil.files import PathLike
+from hil.formats.tables import write_csv
+from hil.version import __version__
+from simulators.bench import Bench
+from simulators.campaign.journal import Journal
+from simulators.campaign.trials import METRICS, Trial, grid, run_trial
+from simulators.campaign.workers import Finished, core_count, run_here, run_on_cluster, run_on_cores
+
+PERCENTILES = (10, 50, 90)
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    trials: Sequence[Mapping[str, Any]]
+    """One row a trial: its settings, ``seed``, the metrics and ``error``."""
+    summary: Sequence[Mapping[str, Any]]
+    """One row for each combination of settings, with percentiles such as ``null_depth_db_p50``."""
+    resumed: int
+    """How many trials were taken from an earlier run."""
+
+    @property
+    def failures(self) -> list[Mapping[str, Any]]:
+        return [row for row in self.trials if row["error"]]
+
+
+def run_campaign(
+    bench: Bench,
+    sweep: Mapping[str, Sequence[Any]],
+    out: PathLike,
+    *,
+    seeds: int | Iterable[int] = 20,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    on_trial: Callable[[int, int], None] | None = None,
+) -> Campaign:
+    """Adapt ``bench`` once for each seed and each combination of ``sweep``, and write tables into ``out``.
+
+    A key of ``sweep`` is an option of ``hil.adapt`` or a dotted key of the bench file; elements and list items
+    count from 1 in both. A count of ``seeds`` starts from the bench's own. Trials already in ``out`` are kept.
+    ``workers`` are processes, one a core by default, so a script needs ``if __name__ == "__main__"``.
+    ``on_trial`` gets the number of trials run so far and the number to run.
+    """
+    first = bench.settings.seed
+    chosen = list(range(first, first + seeds)) if isinstance(seeds, int) else list(dict.fromkeys(map(int, seeds)))
+    if not chosen or (workers is not None and workers < 1):
+        raise InputError("A campaign needs one or more seeds, and one or more workers.")
+    if workers is not None and scheduler is not None:
+        raise InputError("Give either a number of workers or a scheduler: a cluster has its own workers.")
+    points, source = grid(sweep), str(bench.folder.resolve() / "bench")
+    trials = [Trial(bench.contents, source, point, seed) for point in points for seed in chosen]
+    _refuse_if_no_bench_builds(trials[:: len(chosen)])
+    journal = Journal(Path(out) / "journal.jsonl", bench.contents)
+    to_run = [trial for trial in trials if "error" in journal.results.get(trial.key, {"error": "not run"})]
+    if len(to_run) < len(trials):
+        _log.info("%d of %d trials are already in %s.", len(trials) - len(to_run), len(trials), out)
+        if journal.software_version != __version__:
+            _log.warning("They were run with arrayhil %s, whose results may differ.", journal.software_version)
+    try:
+        with closing(_dispatch(to_run, workers, scheduler)) as finished:
+            for count, (trial, result) in enumerate(finished, 1):
+                journal.add(trial, result)
+                if on_trial:
+                    on_trial(count, len(to_run))
+    except KeyboardInterrupt:
+        raise Interrupted(f"Interrupted. Finished trials are kept in {out}: run the same again to go on.") from None
+
+    blank = dict.fromkeys([*METRICS, "error"])
+    rows = [{**trial.settings, "seed": trial.seed, **blank, **journal.results[trial.key]} for trial in trials]
+    summary = [_summarize(point, rows[n * len(chosen) : (n + 1) * len(chosen)]) for n, point in enumerate(points)]
+    for name, table in (("trials", rows), ("summary", summary)):
+        write_csv(Path(out) / f"{name}.csv", table[0], (map(_cell, row.values()) for row in table))
+    return Campaign(rows, summary, len(trials) - len(to_run))
+
+
+def _refuse_if_no_bench_builds(trials: Sequence[Trial]) -> None:
+    """A mistyped key fails everywhere, and is bad input. A value that fails only somewhere is a failed trial."""
+    errors = []
+    for trial in trials:
+        try:
+            trial.bench()
+            return
+        except InputError as error:
+            errors.append(str(error).replace(trial.source, "The swept bench"))
+    raise InputError(errors[0])
+
+
+def _dispatch(trials: Sequence[Trial], workers: int | None, scheduler: str | None) -> Finished:
+    if scheduler is not None and trials:
+        return run_on_cluster(run_trial, trials, scheduler)
+    if workers == 1:
+        return run_here(run_trial, trials)
+    return run_on_cores(run_trial, trials, min(workers or core_count(), len(trials)))
+
+
+def _summarize(point: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    summary = {**point, "trials": len(rows), "failed": sum(bool(row["error"]) for row in rows)}
+    for metric in METRICS:
+        values = [row[metric] for row in rows if row[metric] is not None]
+        for percent in PERCENTILES:
+            summary[f"{metric}_p{percent}"] = round(float(np.percentile(values, percent)), 3) if values else None
+    return summary
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
