@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from hil.errors import InputError
 
@@ -56,21 +57,27 @@ def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
     return text.lstrip("\ufeff").rstrip("\x1a"), certain
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> Path:
-    """Write a file so that a crash leaves either the old contents or the new."""
+@contextmanager
+def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
+    """A file to write, such that a crash leaves either the old contents or all of the new."""
     target = Path(path)
     partial = target.parent / f".{target.name}.{os.getpid()}.part"
     with file_errors(path, "write"):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
-    return target
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> Path:
+    with atomic_file(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+    return Path(path)
 
 
 def set_aside(path: PathLike) -> None:

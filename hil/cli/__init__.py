@@ -10,6 +10,7 @@ COMMANDS = {
     "demo": "Null two interferers on a simulated bench, over real links.",
     "init": "Write a commented rig or bench file to start from.",
     "check": "Try a new rig: links, meter noise, dead, stuck and swapped elements.",
+    "contract": "Test that a rig's controller and meter behave as drivers must.",
     "calibrate": "Measure each channel's gain and phase from one source.",
     "weights": "Compute weights for a beam and its nulls, and perhaps apply them.",
     "synthesize": "Place nulls under amplitude, phase and bit limits.",

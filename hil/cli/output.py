@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -37,7 +38,11 @@ class Printer:
     def show(self, data: Mapping[str, Any], text: str) -> None:
         """Only the first call prints, so that standard output is exactly one JSON object."""
         if not self.printed and (self.as_json or text):
-            print(json.dumps(jsonable(data)) if self.as_json else text, file=self.stream, flush=True)
+            try:
+                print(json.dumps(jsonable(data)) if self.as_json else text, file=self.stream, flush=True)
+            except BrokenPipeError:
+                # The reader, such as head, has had enough. Python would complain again when it flushes at exit.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
         self.printed = True
 
 

@@ -1,11 +1,12 @@
 from contextlib import contextmanager
 from dataclasses import replace
-from unittest import SkipTest
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from drivers import contract
+from drivers.contract import controllers as contract
+from drivers.contract.verdicts import BreachError, NotApplicableError
 from hil.quantization import Codes
 from hil.rig.loading import build_rig
 from simulators import Bench, serve
@@ -43,7 +44,7 @@ def outcomes(rig):
     for check in contract.CONTROLLER_CHECKS:
         try:
             check(rig)
-        except (SkipTest, AssertionError) as error:
+        except (NotApplicableError, BreachError) as error:
             results[check] = error
     return results
 
@@ -55,7 +56,7 @@ def test_every_controller_meets_the_contract(request, name):
     with rig_named(name) as rig:
         unmet = outcomes(rig)
     if not name.startswith("adar1000"):
-        assert isinstance(unmet.pop(contract.check_registers_read_back), SkipTest)
+        assert isinstance(unmet.pop(contract.registers_read_back), NotApplicableError)
     assert unmet == {}
 
 
@@ -88,16 +89,29 @@ class Forgetful(BenchController):
 @pytest.mark.parametrize(
     ("faulty", "check"),
     [
-        (Forgetful, contract.check_close_is_always_safe),
-        (Clamping, contract.check_bad_codes_are_refused),
-        (WithoutAttenuators, contract.check_registers_read_back),
-        (Late, contract.check_a_setting_does_not_depend_on_the_one_before),
-        (Late, contract.check_phase_takes_effect_before_apply_returns),
-        (WithoutAttenuators, contract.check_attenuation_lowers_the_output),
+        (Forgetful, contract.close_is_always_safe),
+        (Clamping, contract.bad_codes_are_refused),
+        (WithoutAttenuators, contract.registers_read_back),
+        (Late, contract.a_setting_does_not_depend_on_the_one_before),
+        (Late, contract.phase_takes_effect_before_apply_returns),
+        (WithoutAttenuators, contract.attenuation_lowers_the_output),
     ],
 )
 def test_each_check_catches_its_fault(faulty, check):
     bench = plain_bench()
     rig = bench.rig()
-    with pytest.raises(AssertionError):
+    with pytest.raises(BreachError):
         check(replace(rig, devices={**rig.devices, "controller": faulty(bench)}))
+
+
+def test_the_command_passes_a_good_rig_and_names_what_a_bad_one_fails(hil_cli):
+    bench = plain_bench()
+    with serve(bench) as served:
+        text = served.write_rig("good.toml").read_text()
+        Path("bad.toml").write_text(text.replace("step_db = ", "step_db = 1"))
+        good, bad = (hil_cli("contract", name, "--json") for name in ("good.toml", "bad.toml"))
+    assert (good.status, bad.status) == (0, 4)
+    assert [each["outcome"] for each in good.json["checks"]].count("passed") == 9
+    assert "attenuation lowers the output" in [
+        each["check"] for each in bad.json["checks"] if each["outcome"] == "failed"
+    ]

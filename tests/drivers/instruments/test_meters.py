@@ -1,10 +1,12 @@
 import math
+from contextlib import suppress
 from typing import get_args
 
 import pytest
 
 import hil
-from drivers.instruments import contract
+from drivers.contract import meters as contract
+from drivers.contract.verdicts import NotApplicableError
 from hil.adaptive import Measurer
 from hil.devices import VectorMeter
 from hil.errors import BadReplyError
@@ -17,6 +19,15 @@ from tests.support.lab import line_server
 VECTOR = ("pna", "ena", "copper_mountain", "nanovna")
 
 
+def checks_passed(rig):
+    passed = 0
+    for check in contract.METER_CHECKS:
+        with suppress(NotApplicableError):
+            check(rig)
+            passed += 1
+    return passed
+
+
 def meter_from(keys, wire=None):
     array = {"frequency_hz": 10.000000001e9, "geometry": LINE, "look_deg": [90, 90]}
     return build_rig({"array": array, "meter": keys}, "rig.toml", wire=wire)
@@ -26,7 +37,7 @@ def meter_from(keys, wire=None):
 def test_every_meter_meets_the_contract_and_reads_the_true_level(name):
     with served_with({"meter": name} if name else {}) as served:
         rig = rig_of(served)
-        assert len(contract.check_meter(rig)) == (5 if name in VECTOR else 4)
+        assert checks_passed(rig) == (5 if name in VECTOR else 4)
         with rig.open():
             rig.controller.apply(codes := rig.quiescent_codes())
             field = served.bench.field(codes, 90, 90) * 10 ** (-50 / 20)
@@ -40,7 +51,7 @@ def test_every_meter_meets_the_contract_and_reads_the_true_level(name):
 
 
 def test_the_meter_in_process_meets_the_contract():
-    assert len(contract.check_meter(small_bench(None).rig())) == 5
+    assert checks_passed(small_bench(None).rig()) == 5
 
 
 @pytest.mark.parametrize(
@@ -48,7 +59,10 @@ def test_the_meter_in_process_meets_the_contract():
     [("fsl", {"setup": ["DISP:TRAC:MODE MAXH"]}), ("nrp", {"averages": 2, "setup": ["SENS:AVER:TCON MOV"]})],
 )
 def test_the_contract_catches_a_meter_that_remembers_the_last_setting(name, keys):
-    with served_with({"meter": name}) as served, pytest.raises(hil.DeviceError, match="fails its contract"):
+    with (
+        served_with({"meter": name}) as served,
+        pytest.raises(hil.DeviceError, match=r"changed the power by only|from the third"),
+    ):
         contract.a_reading_begins_after_the_call(rig_of(served, meter=keys))
 
 
@@ -59,7 +73,7 @@ def test_the_contract_catches_the_wrong_unit():
 
 def test_the_contract_catches_the_wrong_sense_of_phase():
     with pytest.raises(hil.DeviceError, match=r"turned by 90 degrees, and the reading by -\d\d"):
-        contract.check_meter(small_bench(None, errors={"reversed_phase": True}).rig())
+        checks_passed(small_bench(None, errors={"reversed_phase": True}).rig())
 
 
 @pytest.mark.parametrize("name", ["nrp", "x_series", "pna", "tinysa"])

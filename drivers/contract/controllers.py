@@ -1,15 +1,10 @@
-"""What every controller must do, as checks that run on a simulated rig or a real one.
-
-Each takes a ``Rig`` that is not open, and raises ``AssertionError`` with what it saw. Those that read the meter
-need one steady source near ``look_deg``. One that does not apply to a rig raises ``unittest.SkipTest``, which
-pytest reports as a skip. They move the beam, and on a rig that transmits, they transmit.
-"""
+"""What every controller must do. Each check takes a rig that is not open."""
 
 from collections.abc import Callable
-from unittest import SkipTest
 
 import numpy as np
 
+from drivers.contract.verdicts import BreachError, NotApplicableError, need_meter, require
 from hil.adaptive import Measurer
 from hil.devices import Rig
 from hil.errors import InputError
@@ -19,17 +14,17 @@ _SAME_DB = 1.0
 """Two readings of one setting agree to within this."""
 
 
-def check_close_is_always_safe(rig: Rig) -> None:
+def close_is_always_safe(rig: Rig) -> None:
     """Closing works before opening and twice over, and leaves the link free for the next user."""
     rig.controller.close()
     for _ in range(2):
         with rig.open("controller"):
             rig.controller.apply(rig.quiescent_codes())
-            _require(rig.controller.holds(), "holds() is False straight after a setting was applied.")
+            require(rig.controller.holds(), "holds() is False straight after a setting was applied.")
         rig.controller.close()
 
 
-def check_bad_codes_are_refused(rig: Rig) -> None:
+def bad_codes_are_refused(rig: Rig) -> None:
     """Codes out of range, or too many, raise ``InputError`` and leave the last setting in place."""
     good, quantizer = rig.quiescent_codes(), rig.controller.quantizer
     last = np.arange(quantizer.elements) == quantizer.elements - 1
@@ -46,67 +41,70 @@ def check_bad_codes_are_refused(rig: Rig) -> None:
                 rig.controller.apply(codes)
             except InputError:
                 continue
-            raise AssertionError(f"It accepted {name}.")
-        _require(rig.controller.holds(), "A refused setting disturbed the one before it.")
+            raise BreachError(f"It accepted {name}.")
+        require(rig.controller.holds(), "A refused setting disturbed the one before it.")
 
 
-def check_registers_read_back(rig: Rig) -> None:
+def registers_read_back(rig: Rig) -> None:
     """A controller that can read its hardware finds there what it was given."""
     if (read_codes := getattr(rig.controller, "read_codes", None)) is None:
-        raise SkipTest("This controller cannot read its hardware.")
+        raise NotApplicableError("This controller cannot read its hardware.")
     with rig.open("controller"):
         for codes in (*_random_codes(rig, 3), rig.quiescent_codes()):
             rig.controller.apply(codes)
             try:
                 found = read_codes()
             except InputError as refusal:
-                raise SkipTest(str(refusal)) from None
-            _require(found == codes, f"It was given {codes.as_json()}, and holds {found.as_json()}.")
+                raise NotApplicableError(str(refusal)) from None
+            require(found == codes, f"It was given {codes.as_json()}, and holds {found.as_json()}.")
 
 
-def check_a_setting_does_not_depend_on_the_one_before(rig: Rig) -> None:
+def a_setting_does_not_depend_on_the_one_before(rig: Rig) -> None:
     """Sending only what changed gives the same output as sending everything."""
+    need_meter(rig)
     beam = rig.quiescent_codes()
     with rig.open("controller", "meter"):
         whole_dbm = _read_dbm(rig, beam, everything=True)
         for other in _random_codes(rig, 3):
             rig.controller.apply(other)
             again_dbm = _read_dbm(rig, beam)
-            _require(
+            require(
                 abs(again_dbm - whole_dbm) <= _SAME_DB,
                 f"The quiescent setting read {whole_dbm:.2f} dBm when sent whole, and {again_dbm:.2f} dBm later.",
             )
 
 
-def check_phase_takes_effect_before_apply_returns(rig: Rig) -> None:
+def phase_takes_effect_before_apply_returns(rig: Rig) -> None:
     """Turning half of the elements by 180 degrees puts a null on the source, in the very next reading."""
+    need_meter(rig)
     if rig.quantizer.phase.states < 2 or rig.array.elements < 2:
-        raise SkipTest("This needs two elements with phase shifters.")
+        raise NotApplicableError("This needs two elements with phase shifters.")
     beam = rig.quiescent_codes()
     turned = np.arange(rig.array.elements) % 2 == 1
     split = rig.quantizer.quantize(rig.array.quiescent_weights(rig.look) * np.where(turned, -1, 1))
     with rig.open("controller", "meter"):
         levels_dbm = [_read_dbm(rig, codes) for codes in (beam, split, beam)]
-    _require(
+    require(
         min(levels_dbm[0], levels_dbm[2]) - levels_dbm[1] >= 6,
         "The beam, a null and the beam again read {:.1f}, {:.1f} and {:.1f} dBm. Either settings are late or lost, "
         "or the array needs calibrating.".format(*levels_dbm),
     )
 
 
-def check_attenuation_lowers_the_output(rig: Rig) -> None:
+def attenuation_lowers_the_output(rig: Rig) -> None:
     """About 6 dB more on every attenuator lowers the output by that much, give or take 2 dB."""
+    need_meter(rig)
     quantizer, beam = rig.quantizer, rig.quiescent_codes()
     levels = np.abs(quantizer.attenuator.for_elements(quantizer.elements)).mean(axis=0)
     if len(levels) < 2:
-        raise SkipTest("This controller has no attenuators.")
+        raise NotApplicableError("This controller has no attenuators.")
     high = int(levels.argmax())
     low = int(np.abs(levels - levels[high] / 2).argmin())
     wanted_db = 20 * np.log10(levels[high] / levels[low])
     with rig.open("controller", "meter"):
         high_dbm, low_dbm = (_read_dbm(rig, Codes(beam.phase, np.full_like(beam.phase, code))) for code in (high, low))
         rig.controller.apply(beam)
-    _require(
+    require(
         abs(high_dbm - low_dbm - wanted_db) <= 2,
         f"Attenuator code {low} should take {wanted_db:.1f} dB more than code {high}, "
         f"and took {high_dbm - low_dbm:.1f} dB.",
@@ -114,12 +112,12 @@ def check_attenuation_lowers_the_output(rig: Rig) -> None:
 
 
 CONTROLLER_CHECKS: tuple[Callable[[Rig], None], ...] = (
-    check_close_is_always_safe,
-    check_bad_codes_are_refused,
-    check_registers_read_back,
-    check_a_setting_does_not_depend_on_the_one_before,
-    check_phase_takes_effect_before_apply_returns,
-    check_attenuation_lowers_the_output,
+    close_is_always_safe,
+    bad_codes_are_refused,
+    registers_read_back,
+    a_setting_does_not_depend_on_the_one_before,
+    phase_takes_effect_before_apply_returns,
+    attenuation_lowers_the_output,
 )
 
 
@@ -131,9 +129,3 @@ def _random_codes(rig: Rig, count: int) -> list[Codes]:
     rng, quantizer = np.random.default_rng(0), rig.controller.quantizer
     tables = (quantizer.phase, quantizer.attenuator)
     return [Codes(*(rng.integers(table.states, size=quantizer.elements) for table in tables)) for _ in range(count)]
-
-
-def _require(condition: bool, failure: str) -> None:
-    """Unlike ``assert``, this survives ``python -O``."""
-    if not condition:
-        raise AssertionError(failure)

@@ -1,8 +1,4 @@
-"""What every meter must do. Each check takes a rig that is not open, and raises ``DeviceError`` if it fails.
-
-They suit real hardware: one steady source at ``look_deg``, at least 20 dB above the noise. They set the controller
-and switch on what the rig switches on, and never move the turntable.
-"""
+"""What every meter must do. Each check takes a rig that is not open."""
 
 import cmath
 import math
@@ -11,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from drivers.contract.verdicts import NotApplicableError, require
 from hil.adaptive import Measurer
 from hil.arrays import excitation
 from hil.arrays.types import Complexes
 from hil.devices import Rig, VectorMeter
-from hil.errors import DeviceError
 from hil.quantization import Codes
 
 TOLERANCE_DB = 1.0
@@ -26,7 +22,7 @@ _Value = TypeVar("_Value")
 def readings_repeat(rig: Rig) -> None:
     with rig.open("controller", "meter"):
         levels = [_read(rig, rig.quiescent_codes(), rig.meter.read_dbm) for _ in range(4)]
-    _require(float(np.ptp(levels)) <= TOLERANCE_DB, f"one setting read {min(levels):.2f} to {max(levels):.2f} dBm")
+    require(float(np.ptp(levels)) <= TOLERANCE_DB, f"one setting read {min(levels):.2f} to {max(levels):.2f} dBm")
 
 
 def a_reading_begins_after_the_call(rig: Rig) -> None:
@@ -35,20 +31,22 @@ def a_reading_begins_after_the_call(rig: Rig) -> None:
     with rig.open("controller", "meter"):
         pairs = np.array([[_read(rig, codes, rig.meter.read_dbm) for _ in range(3)] for codes in settings])[:, ::2]
     change_db, lag_db = np.abs(np.diff(pairs[:, 1])).min(), np.abs(np.diff(pairs)).max()
-    _require(change_db > 2 * TOLERANCE_DB, f"spoiling the beam changed the power by only {change_db:.2f} dB")
-    _require(lag_db <= TOLERANCE_DB, f"the first reading of a setting was {lag_db:.2f} dB from the third")
+    require(change_db > 2 * TOLERANCE_DB, f"spoiling the beam changed the power by only {change_db:.2f} dB")
+    require(lag_db <= TOLERANCE_DB, f"the first reading of a setting was {lag_db:.2f} dB from the third")
 
 
 def readings_are_in_decibels_of_power(rig: Rig) -> None:
     """A wrong unit, or a meter that is compressed or at its floor, does not follow the attenuators."""
     quantizer, full = rig.quantizer, rig.quiescent_codes()
+    if quantizer.attenuator.states == 1:
+        raise NotApplicableError("The rig has no attenuators.")
     levels = np.abs(quantizer.attenuator.for_elements(quantizer.elements))
     halved = levels[np.arange(quantizer.elements), full.attenuator, None] / 2
     lowered = Codes(full.phase, np.abs(levels - halved).argmin(axis=1))
     expected_db = 20 * math.log10(abs(_field(rig, lowered) / _field(rig, full)))
     with rig.open("controller", "meter"):
         before, after = (_read(rig, codes, rig.meter.read_dbm) for codes in (full, lowered))
-    _require(
+    require(
         abs(after - before - expected_db) <= TOLERANCE_DB,
         f"the attenuators changed the power by {expected_db:.2f} dB, and the reading by {after - before:.2f} dB",
     )
@@ -60,20 +58,20 @@ def it_closes_and_opens_again(rig: Rig) -> None:
         with rig.open("controller", "meter"):
             levels.append(_read(rig, rig.quiescent_codes(), rig.meter.read_dbm))
         rig.meter.close()
-    _require(
-        abs(levels[1] - levels[0]) <= TOLERANCE_DB, "it read {:.2f} dBm, then {:.2f} once reopened".format(*levels)
-    )
+    require(abs(levels[1] - levels[0]) <= TOLERANCE_DB, "it read {:.2f} dBm, then {:.2f} once reopened".format(*levels))
 
 
 def a_vector_reading_turns_with_the_phase_shifters(rig: Rig) -> None:
     """This fails for a meter that gives the conjugate, and for the wrong ``sense`` in the controller."""
-    meter, quantizer = rig.device("meter", VectorMeter), rig.quantizer  # type: ignore[type-abstract]
+    meter, quantizer = rig.meter, rig.quantizer
+    if not isinstance(meter, VectorMeter) or quantizer.phase.states < 4:
+        raise NotApplicableError("This needs a vector meter, and phase shifters of two bits or more.")
     start = rig.quiescent_codes()
     turned = _times(rig, np.full(quantizer.elements, 1j))
     with rig.open("controller", "meter"):
         before, after = (_read(rig, codes, meter.read_complex) for codes in (start, turned))
     expected = _field(rig, turned) / _field(rig, start)
-    _require(
+    require(
         bool(before and after) and abs(math.degrees(cmath.phase(after / before / expected))) <= TOLERANCE_DEG,
         f"the shifters turned by {math.degrees(cmath.phase(expected)):.0f} degrees, and the reading by "
         f"{math.degrees(cmath.phase(after * before.conjugate())):.0f}",
@@ -87,18 +85,6 @@ METER_CHECKS = (
     it_closes_and_opens_again,
     a_vector_reading_turns_with_the_phase_shifters,
 )
-
-
-def check_meter(rig: Rig) -> list[str]:
-    """Run the checks that this rig has the parts for, and give their names."""
-    quantizer, checks = rig.quantizer, list(METER_CHECKS)
-    if quantizer.attenuator.states == 1:
-        checks.remove(readings_are_in_decibels_of_power)
-    if not (isinstance(rig.meter, VectorMeter) and quantizer.phase.states >= 4):
-        checks.remove(a_vector_reading_turns_with_the_phase_shifters)
-    for check in checks:
-        check(rig)
-    return [check.__name__ for check in checks]
 
 
 def _read(rig: Rig, codes: Codes, read: Callable[[], _Value]) -> _Value:
@@ -119,8 +105,3 @@ def _spoiled(rig: Rig) -> Codes:
 
 def _field(rig: Rig, codes: Codes) -> complex:
     return complex(rig.quantizer.excitation(codes) @ rig.array.response(rig.look.theta_deg, rig.look.phi_deg))
-
-
-def _require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise DeviceError(f"The meter fails its contract: {otherwise}.")
