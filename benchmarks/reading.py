@@ -29,7 +29,7 @@ NAMES = {
     "a.csv": "CSV",
 }
 GRIDS = ((91, 181), (361, 451))
-REPEATS = 9
+REPEATS = 15
 
 
 def bare_rows(text, delimiter):
@@ -54,7 +54,8 @@ def measure(folder, name, thetas, phis):
     rows.write_text(bare_rows(text, delimiter))
     assert len(np.loadtxt(rows, delimiter=delimiter)) == thetas * phis
     works = (lambda: read_patterns(path), lambda: np.loadtxt(rows, delimiter=delimiter))
-    ours_s, numpy_s = np.min([[cpu_s(work) for work in works] for _ in range(REPEATS)], axis=0)
+    repeats = REPEATS if thetas * phis > 100_000 else 5 * REPEATS
+    ours_s, numpy_s = np.min([[cpu_s(work) for work in works] for _ in range(repeats)], axis=0)
     tracemalloc.start()
     read_patterns(path)
     peak = tracemalloc.get_traced_memory()[1]

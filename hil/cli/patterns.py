@@ -10,13 +10,12 @@ import numpy as np
 import typer
 
 from hil.arrays import Direction, PatternSet
-from hil.arrays.units import SPEED_OF_LIGHT_M_S, power_db
-from hil.cli.output import Result, table
+from hil.cli.output import Result
+from hil.cli.pattern_summary import field_table, overview, phase_origin, port_figures, port_table, span
 from hil.errors import InputError
 from hil.formats.pattern_store import SUFFIX, is_store, write_store
 from hil.formats.patterns.assembly import Import
-from hil.formats.patterns.checks import Finding, check_s_matrix, check_set, integrated_power_w
-from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN
+from hil.formats.patterns.checks import Finding, check_s_matrix, check_set
 from hil.formats.patterns.loading import import_patterns
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.patterns.sources import STORE
@@ -77,14 +76,19 @@ def command(
     if not found.has_phase:
         notes.append("The data has no phase, so it can be plotted but cannot be used for beamforming.")
     if direction is None:
-        data |= _port_figures(found, plane)
-        details = _port_table(found, data)
+        data |= port_figures(found, plane)
+        details = port_table(found, data)
     else:
         field = _field(found, direction, frequency_hz)
         data |= {"e_theta": field[:, 0], "e_phi": field[:, 1]}
-        details = _field_table(patterns, direction, field)
+        details = field_table(patterns, direction, field)
     checked = found.sources.format != STORE or direction is None or check
     findings = [*check_set(found, positions_m), *_network_findings(found, touchstone, notes)] if checked else []
+    if direction is None:
+        data["phase_origin"] = phase_origin(found, findings)
+        stated = np.fmax(np.fmax(found.radiated_w, found.accepted_w), found.incident_w)
+        if np.isnan(stated).all() or np.isnan(data["integrated_w"]).all():
+            notes.append("Power is not checked: that needs a stated power, and all of phi on a fine enough grid.")
     for finding in findings:
         _log.warning("%s", finding.message)
     if store is not None:
@@ -98,7 +102,9 @@ def command(
         notes.append(f"The plot is {plot}.")
     data |= {"findings": [asdict(finding) for finding in findings], "notes": notes}
     verdict = f"{len(findings)} finding{'s' * (len(findings) > 1)}: see the warnings" if findings else "nothing found"
-    text = "\n\n".join(filter(None, [_overview(found, verdict if checked else "not run"), details, "\n".join(notes)]))
+    text = "\n\n".join(
+        filter(None, [overview(found, data, verdict if checked else "not run"), details, "\n".join(notes)])
+    )
     return Result(data, text, f"The checks have {verdict}." if check and findings else None)
 
 
@@ -133,7 +139,7 @@ def _field(found: Import, direction: Direction, frequency_hz: float | None) -> n
     patterns, known = found.as_written, found.as_written.frequencies_hz
     if len(known) > 1 and frequency_hz is None:
         if not np.isnan(known).all():
-            raise InputError(f"The patterns hold {_span(known)}. Choose one with --frequency-hz.")
+            raise InputError(f"The patterns hold {span(known)}. Choose one with --frequency-hz.")
         _log.warning("This is the first of %d sets with no stated frequency. See --frequencies-hz.", len(known))
         patterns = replace(patterns, frequencies_hz=known[:1], fields=patterns.fields[:1])
     return patterns.at(direction.theta_deg, direction.phi_deg, frequency_hz)
@@ -158,71 +164,3 @@ def _network_findings(found: Import, named: str | None, notes: list[str]) -> lis
             findings += result
             notes += [f"The accepted powers agree with {path.name}."] * (not result)
     return findings
-
-
-def _port_figures(found: Import, plane: int) -> dict[str, Any]:
-    patterns = found.as_written
-    peak = np.max([(np.abs(row) ** 2).sum(axis=-1).max(axis=0) for row in patterns.fields[plane]], axis=0)
-    powers = {"realized gain": found.incident_w, "gain": found.accepted_w, "directivity": found.radiated_w}
-    kind = next((name for name, watts in powers.items() if np.isfinite(watts[plane]).all()), None)
-    wavenumber = 2 * np.pi * patterns.frequencies_hz[plane] / SPEED_OF_LIGHT_M_S
-    located = found.has_phase and np.isfinite(wavenumber) and min(patterns.fields.shape[1:3]) > 4
-    return {
-        "shown_frequency_hz": patterns.frequencies_hz[plane],
-        "peak_v": np.sqrt(peak),
-        "peak_dbi": None if kind is None else power_db(peak / VOLTS_AT_UNIT_GAIN**2 / powers[kind][plane]),
-        "peak_dbi_is": kind,
-        "integrated_w": integrated_power_w(patterns)[plane],
-        "radiated_w": found.radiated_w[plane],
-        "accepted_w": found.accepted_w[plane],
-        "incident_w": found.incident_w[plane],
-        "phase_centres_m": patterns.phase_centres(plane) / wavenumber if located else None,
-    }
-
-
-def _span(known: np.ndarray) -> str:
-    if np.isnan(known).all():
-        return "not stated" if len(known) == 1 else f"{len(known)} sets, frequencies not stated"
-    return (
-        f"{known[0]:.6g} Hz" if len(known) == 1 else f"{len(known)} frequencies, {known[0]:.6g} to {known[-1]:.6g} Hz"
-    )
-
-
-def _overview(found: Import, verdict: str) -> str:
-    patterns, files, index = found.as_written, len(found.sources.files), found.sources.index
-    rows = [
-        (
-            "Format",
-            f"{found.sources.format}, {files} file{'s' * (files > 1)}{f', by {index.path.name}' if index else ''}",
-        ),
-        ("Ports", patterns.ports),
-        ("Frequency", _span(patterns.frequencies_hz)),
-        ("Directions", f"{len(patterns.theta_deg)} by {len(patterns.phi_deg)}: {patterns.coverage}"),
-        ("Checks", verdict),
-    ]
-    return table(rows, "<<")
-
-
-def _port_table(found: Import, data: dict[str, Any]) -> str:
-    columns = {"port": [str(port + 1) for port in range(data["ports"])], "name": list(data["port_names"])}
-    columns["peak V"] = [f"{value:.4g}" for value in data["peak_v"]]
-    if data["peak_dbi"] is not None:
-        columns[f"{data['peak_dbi_is']} dBi"] = [f"{value:.2f}" for value in data["peak_dbi"]]
-    for kind in ("integrated", "radiated"):
-        if np.isfinite(data[f"{kind}_w"]).any():
-            columns[f"{kind} W"] = [f"{value:.4g}" for value in data[f"{kind}_w"]]
-    if data["phase_centres_m"] is not None:
-        centres = np.round(data["phase_centres_m"] * 1e3, 1) + 0.0
-        columns["phase centre mm"] = [", ".join(f"{value:.1f}" for value in centre) for centre in centres]
-    columns = {title: cells for title, cells in columns.items() if cells}
-    shown = data["shown_frequency_hz"]
-    head = f"At {shown:.6g} Hz:\n" if len(found.as_written.frequencies_hz) > 1 and np.isfinite(shown) else ""
-    return head + table([list(columns), *zip(*columns.values(), strict=True)], "><")
-
-
-def _field_table(patterns: PatternSet, direction: Direction, field: np.ndarray) -> str:
-    rows: list[list[object]] = [["port", "name", "|E_theta| V", "deg", "|E_phi| V", "deg"]]
-    for port, pair in enumerate(field):
-        cells = [text for value in pair for text in (f"{abs(value):.6g}", f"{np.angle(value, deg=True):.2f}")]
-        rows.append([port + 1, patterns.port_names[port] if patterns.port_names else "", *cells])
-    return f"rE at {direction}:\n{table(rows, '><')}"

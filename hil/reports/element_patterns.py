@@ -27,7 +27,7 @@ def element_patterns_figure(patterns: PatternSet, plane: int, has_phase: bool = 
     if (opposite := np.flatnonzero(np.abs((phi - phi[column]) % 360 - 180) < 1e-3)).size:
         angle, cut = np.concatenate([-theta[::-1], theta]), np.concatenate([-fields[::-1, opposite[0]], cut])
     cuts = [(angle, cut, f"theta, degrees, at phi = {phi[column]:g}")] * (len(theta) > 1 or len(phi) == 1)
-    if len(phi) > 2 or (len(phi) > 1 and not cuts):
+    if len(phi) > 8 or not cuts:
         cuts.append((phi, fields[cone], f"phi, degrees, at theta = {theta[cone]:g}"))
     mapped = len(theta) > 1 and len(phi) > 8
     count = len(cuts) + has_phase + mapped
@@ -35,7 +35,7 @@ def element_patterns_figure(patterns: PatternSet, plane: int, has_phase: bool = 
     top = float(level_db.max())
     for panel, (angles, values, label) in zip(axes, cuts, strict=False):
         _draw_ports(panel, angles, power_db((np.abs(values) ** 2).sum(axis=-1)))
-        panel.set(xlabel=label, ylabel="|rE|, dBV", ylim=(top - _RANGE_DB, top + 2))
+        panel.set(xlabel=label, ylabel="|rE|, dBV", ylim=(max(top - _RANGE_DB, panel.get_ylim()[0]), top + 2))
     if has_phase:
         angles, values, label = cuts[0]
         component = int((np.abs(values) ** 2).sum(axis=(0, 1)).argmax())

@@ -87,7 +87,7 @@ def assemble(
         for name in ("incident_w", "accepted_w", "radiated_w", "drive")
     )
     scales = np.ones(drives.shape, dtype=complex)
-    if np.isfinite(drives).all() and not np.allclose(drives, drives[0, 0], rtol=1e-6, atol=0):
+    if np.isfinite(drives).all() and np.abs(drives / drives[0, 0] - 1).max() > 1e-6:
         scales[:] = drives[0, 0] / drives
         notes["The ports were driven unequally. Beamforming and the store use the drive of the first for all."] = None
     elif np.isfinite(drives).any() and not np.isfinite(drives).all():
@@ -196,6 +196,10 @@ def _in_one_frame(table: list[list[FarField]]) -> list[list[FarField]]:
     return [[placed(each) for each in row] for row in table]
 
 
+def _same_frequency(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=FREQUENCY_TOLERANCE) or (math.isnan(one) and math.isnan(other))
+
+
 def _refuse_mismatch(table: list[list[FarField]], names: list[str]) -> None:
     def listing(row: list[FarField]) -> str:
         values = ["unstated" if math.isnan(each.frequency_hz) else f"{each.frequency_hz:.6g}" for each in row]
@@ -205,8 +209,8 @@ def _refuse_mismatch(table: list[list[FarField]], names: list[str]) -> None:
     wanted = [each.frequency_hz for each in first]
     for name, row in zip(names, table, strict=True):
         found = [each.frequency_hz for each in row]
-        mixed = 0 < np.isnan(found).sum() < len(found)
-        if mixed or len(found) != len(wanted) or not np.allclose(found, wanted, FREQUENCY_TOLERANCE, 0, equal_nan=True):
+        mixed = len(set(map(math.isnan, found))) > 1
+        if mixed or len(found) != len(wanted) or not all(map(_same_frequency, found, wanted)):
             raise InputError(
                 f'{row[0].path}: the frequencies do not match: port "{name}" has {listing(row)}, and "{names[0]}" '
                 f"in {first[0].path.name} has {listing(first)}. Export every port at the same frequencies."

@@ -18,7 +18,7 @@ POWER_RATIO = 1.3
 """Solvers' own integrals differ from ours by up to 12 % on sound sets."""
 ACCEPTED_SHARE = 0.02
 """Of the incident power."""
-_SAME_CENTRE_WAVELENGTHS = 0.15
+_SAME_CENTRE_WAVELENGTHS = 0.075
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,10 @@ def _on_port(found: Import, check: str, port: int, message: str) -> Finding:
     return Finding(check, f"{found.files[port]}: port {port + 1} {message}", port + 1, found.files[port])
 
 
+def _whole(found: Import) -> Path:
+    return found.files[0] if len(found.sources.files) == 1 else found.files[0].parent
+
+
 def _at(patterns: PatternSet, plane: int) -> str:
     frequency_hz = patterns.frequencies_hz[plane]
     return "" if np.isnan(frequency_hz) else f" at {frequency_hz:.6g} Hz"
@@ -80,7 +84,8 @@ def _check_power(found: Import) -> Iterator[Finding]:
             ("accepted", found.accepted_w),
             ("incident", found.incident_w),
         ):
-            ratio = np.nan_to_num(integral[:, port] / stated[:, port], nan=1.0).clip(1e-12)
+            ratio = integral[:, port] / stated[:, port]
+            ratio = np.where(ratio > 0, ratio, 1.0)
             excess = np.abs(np.log(ratio)) if whole and kind == "radiated" else np.log(ratio)
             plane = int(excess.argmax())
             if excess[plane] > np.log(POWER_RATIO):
@@ -123,17 +128,17 @@ def _check_origin(found: Import, ports: np.ndarray, positions_m: Reals | None) -
         if doubled > 1.3 * right and doubled > 1.3 * alike.sum():
             yield Finding(
                 "phase origin",
-                f"{found.files[0].parent}: the patterns shared one origin before each was moved to its element's "
+                f"{_whole(found)}: the patterns shared one origin before each was moved to its element's "
                 'place, so every offset now counts twice. Set origin = "shared".',
             )
     elif np.median(alike.max(axis=1)) > 0.7 and _close_together(patterns, plane, ports, vectors, positions_m):
         yield Finding(
             "phase origin",
-            f"{found.files[0].parent}: the ports have the same phase centre, so each pattern seems to be about its "
+            f"{_whole(found)}: the ports have the same phase centre, so each pattern seems to be about its "
             'own element, and beams would not steer. Put the index beside the files, or set origin = "element".',
         )
         return
-    if patterns.positions_m is None and alike.max() > 1 - 1e-10:
+    if patterns.positions_m is None and alike.max() > 1 - 1e-10 and _solid(vectors):
         one, other = ports[np.argwhere(alike > 1 - 1e-10)[0]].tolist()
         yield _on_port(found, "duplicate", other, f"has the same pattern as port {one + 1}. It may be a copy.")
 
@@ -157,8 +162,12 @@ def _close_together(
     if positions_m is not None and len(positions_m) == patterns.ports:
         wavenumber = 2 * np.pi * patterns.frequencies_hz[plane] / SPEED_OF_LIGHT_M_S
         return spread(patterns.phase_centres(plane)[ports]) < 0.3 * spread(wavenumber * positions_m[ports]) - 0.01
-    wide = np.ptp(vectors, axis=0).max() > 1
-    return bool(wide) and spread(patterns.phase_centres(plane)[ports]) < _SAME_CENTRE_WAVELENGTHS / 2
+    return _solid(vectors) and spread(patterns.phase_centres(plane)[ports]) < _SAME_CENTRE_WAVELENGTHS
+
+
+def _solid(vectors: Reals) -> bool:
+    """On a cut, or in a narrow cone, elements can stand apart along the axis that is not seen."""
+    return bool(np.linalg.eigvalsh(np.cov(vectors.T))[0] > 0.01)
 
 
 def check_s_matrix(found: Import, network: SParameters) -> list[Finding] | None:

@@ -13,11 +13,14 @@ Basis = Literal["spherical", "ludwig3", "circular", "circular_ludwig3"]
 
 def complex_pairs(columns: Reals) -> Complexes:
     """Columns re, im, re, im as two complex columns."""
-    return np.ascontiguousarray(columns).view(complex)
+    return (columns if columns.strides[-1] == columns.itemsize else np.ascontiguousarray(columns)).view(complex)
 
 
 def polar(magnitude: Reals, phase_deg: Reals) -> Complexes:
-    return np.asarray(magnitude * np.exp(1j * np.radians(phase_deg)))
+    values, phase = np.empty(phase_deg.shape, dtype=complex), phase_deg * (math.pi / 180)
+    np.multiply(np.cos(phase), magnitude, out=values.real)
+    np.multiply(np.sin(phase), magnitude, out=values.imag)
+    return values
 
 
 def to_spherical(pair: Complexes, basis: Basis, phi_deg: Reals) -> Complexes:

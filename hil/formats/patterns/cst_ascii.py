@@ -24,12 +24,10 @@ _LUDWIG2 = {
 
 
 def read_cst_ascii(text: Text, options: PatternOptions) -> list[FarField]:
-    match = TITLES.search(text.content)
-    if match is None:
-        raise text.error("it has no row of CST's column titles.", 0)
-    line = text.content.count("\n", 0, match.start())
-    titles = [[part.strip(" .").lower() for part in title] for title in _TITLE.findall(text.lines[line])]
-    text.cursor, text.comment = line + 1, "#"
+    while not TITLES.match(heading := text.take("a row of CST's column titles")):
+        pass
+    titles = [[part.strip(" .").lower() for part in title] for title in _TITLE.findall(heading)]
+    line, text.comment = text.cursor - 1, "#"
     if text.peek().startswith("--"):
         text.cursor += 1
     names = [title[1][:3] for title in titles]
@@ -37,8 +35,8 @@ def read_cst_ascii(text: Text, options: PatternOptions) -> list[FarField]:
         raise text.error("the total must be followed by the magnitude and phase of two components.", line)
     rows = text.block(None, len(titles))
     quantity, unit = titles[2][1], unit_name(titles[3][2])
-    amplitude = _amplitude(rows[:, [3, 5]], quantity, unit, options, text, line)
-    named = dict(zip((names[3], names[5]), polar(amplitude, rows[:, [4, 6]]).T, strict=True))
+    amplitude = _amplitude(rows[:, 3:6:2].copy(), quantity, unit, options, text, line)
+    named = dict(zip((names[3], names[5]), polar(amplitude, rows[:, 4:7:2]).T, strict=True))
     angles, notes = (titles[0][0][:3], titles[1][0][:3]), list[str]()
     if angles[::-1] in (("the", "phi"), *_LUDWIG2):
         angles, rows = angles[::-1], rows[:, 1::-1]

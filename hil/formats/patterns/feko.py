@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.formats.lines import LARGEST
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField, frame_axes, join_requests
 from hil.formats.patterns.grid import from_rows, turned
@@ -29,7 +30,7 @@ def _block(text: Text) -> FarField:
     def numbers(key: str, default: str = "") -> list[float]:
         value, line = keys.get(key.lower(), (default, text.cursor))
         found = parse_numbers(value.strip("() ")) or []
-        if len(found) != (3 if default else 1) or not all(abs(each) < 1e30 for each in found):
+        if len(found) != (3 if default else 1) or not all(abs(each) < LARGEST for each in found):
             raise text.error(f'the block needs a valid "#{key}:" line.', line)
         return found
 
@@ -46,7 +47,7 @@ def _block(text: Text) -> FarField:
     if not {"theta", "phi", *_FIELD_TITLES} <= set(titles):
         raise text.error("it needs the columns Theta, Phi, Re(Etheta), Im(Etheta), Re(Ephi) and Im(Ephi).")
     rows = text.block(count, len(titles))
-    field = complex_pairs(rows[:, [titles.index(title) for title in _FIELD_TITLES]])
+    field = complex_pairs(rows.take([titles.index(title) for title in _FIELD_TITLES], axis=1))
     grid = from_rows(rows[:, titles.index("theta")], rows[:, titles.index("phi")], field, text.place())
     text.refuse_more(rows_only=True)
     port = " ".join(keys[key][0] for key in ("configuration name", "characteristic mode index") if key in keys)

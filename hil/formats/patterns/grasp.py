@@ -3,12 +3,13 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from hil.arrays.types import Reals
+from hil.formats.lines import LARGEST, plain_numbers
 from hil.formats.patterns.components import Basis, complex_pairs, to_spherical
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField
 from hil.formats.patterns.grid import from_axes
@@ -20,8 +21,7 @@ _BASES: dict[float, Basis] = {1: "spherical", 2: "circular_ludwig3", 3: "ludwig3
 _FREQUENCY = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([kmgt]?hz)\b", re.I)
 
 
-@dataclass(frozen=True)
-class _Cut:
+class _Cut(NamedTuple):
     line: int
     fixed_deg: float
     frequency_hz: float | None
@@ -30,13 +30,13 @@ class _Cut:
 
 
 def read_grasp(text: Text, options: PatternOptions) -> list[FarField]:
-    # Cuts are short, so all their rows are parsed in one go. Anything unusual is left to the second, slower pass.
-    cuts, lines = _cuts(text, careful=False)
-    rows = text.quickly(lines) if lines else None
-    if rows is None or rows.shape != (len(lines), 4) or not text.content[-1].isspace():
-        text.cursor = 0
-        cuts, blocks = _cuts(text, careful=True)
-        rows = np.concatenate(blocks)
+    cuts: list[_Cut] = []
+    # Cuts are short, so all their rows are parsed in one go. Anything unusual is left to a second, slower pass.
+    rows = plain_numbers(piece for count in _cuts(text, cuts) for piece in _row_lines(text, count))
+    if rows is None or rows.shape != (sum(cut.layout[2] for cut in cuts), 4) or not text.lines.ends_with_space:
+        text.cursor, cuts = 0, []
+        rows = np.concatenate([text.block(count, 4) for count in _cuts(text, cuts)])
+    rows *= VOLTS_AT_UNIT_GAIN
     sets: list[dict[float, _Cut]] = []
     for previous, cut in zip([cuts[0], *cuts], cuts, strict=False):
         if not sets or cut.fixed_deg in sets[-1] or cut.frequency_hz != previous.frequency_hz:
@@ -65,51 +65,51 @@ def read_grasp(text: Text, options: PatternOptions) -> list[FarField]:
 def _pattern(text: Text, cuts: list[_Cut], rows: Reals, port: str) -> FarField:
     start, step, count, polarization, kind = cuts[0].layout
     along, fixed = start + step * np.arange(count), np.array([cut.fixed_deg for cut in cuts])
-    pair = complex_pairs(rows * VOLTS_AT_UNIT_GAIN).reshape(len(fixed), len(along), 2)
+    pair = complex_pairs(rows).reshape(len(fixed), len(along), 2)
     theta, phi, pair = (along, fixed, pair.transpose(1, 0, 2)) if kind == 1 else (fixed, along, pair)
     grid = from_axes(theta, phi, to_spherical(pair, _BASES[polarization], phi), text.place(cuts[0].line))
-    return FarField(text.path, grid, cuts[0].frequency_hz or math.nan, port, accepted_w=1.0)
+    return FarField(text.path, grid, cuts[0].frequency_hz or math.nan, port).scaled_to_one_watt("accepted_w")
 
 
-def _cuts(text: Text, careful: bool) -> tuple[list[_Cut], list[Any]]:
-    """The cuts, and their rows: parsed if ``careful``, and otherwise as lines."""
-    cuts: list[_Cut] = []
-    rows: list[str | Reals] = []
-    frequency_hz = None
+def _row_lines(text: Text, count: int) -> Iterator[list[str]]:
+    text.cursor += count
+    return text.lines.pieces(text.cursor - count, text.cursor)
+
+
+def _cuts(text: Text, cuts: list[_Cut]) -> Iterator[int]:
+    """Adds each cut to the list, and gives the number of rows that the caller must then take."""
+    frequency_hz, previous = None, None
     while not cuts or text.peek():
-        label, header = "", None
+        # Most cuts repeat the two lines of the one before, but for the fixed angle.
+        start, heading = text.cursor, [text.lines.get(text.cursor), *(text.lines.get(text.cursor + 1) or "").split()]
+        fixed = parse_numbers(heading.pop(4) or "") if len(heading) == 8 else None
+        if heading == previous and fixed and abs(fixed[0]) < LARGEST:
+            text.cursor += 2
+            cuts.append(_Cut(start + 1, fixed[0], frequency_hz, cuts[-1].layout))
+            yield int(cuts[-1].layout[2])
+            continue
+        label = ""
         for _ in range(3):
             line = text.take("the seven numbers that start a cut")
             header = parse_numbers(line) if line[0] in "+-.0123456789" else None
             if header and len(header) in (5, 7):
                 break
             if header and cuts and len(header) == 4 and len(parse_numbers(text.peek()) or ()) != 7:
-                if not careful:
-                    return [], []
                 raise text.error(f"there are more rows than the {cuts[-1].layout[2]:g} that the cut states.")
-            label, header = f"{label} {line}", None
-        if header is None:
-            if not careful:
-                return [], []
+            label += f" {line}"
+        else:
             raise text.error("a cut starts with a line of text and then seven numbers, which are not here.")
         if "hz" in label.lower() and (match := _FREQUENCY.search(label)):
             frequency_hz = float(match[1]) * FREQUENCIES_HZ[match[2].lower()]
         cuts.append(_cut(text, header, frequency_hz))
-        count = int(header[2])
-        if careful:
-            rows.append(text.block(count, 4))
-        elif text.cursor + count >= len(text.lines):
-            return [], []
-        else:
-            rows += text.lines[text.cursor : text.cursor + count]
-            text.cursor += count
-    return cuts, rows
+        previous = heading if text.cursor == start + 2 else None
+        yield int(header[2])
 
 
 def _cut(text: Text, header: list[float], frequency_hz: float | None) -> _Cut:
     start, step, count, fixed, polarization, kind, components = header if len(header) == 7 else [*header, 1, 2]
     text.count(count, "points")
-    if not abs(sum(header)) < 1e30 or (count > 1 and step == 0) or frequency_hz in (0, math.inf):
+    if not abs(sum(header)) < LARGEST or (count > 1 and step == 0) or frequency_hz in (0, math.inf):
         raise text.error("the cut's angles or frequency are not valid numbers.")
     if components != 2 or kind not in (1, 2):
         raise text.error("only far fields, with two components on polar or conical cuts, are read.")

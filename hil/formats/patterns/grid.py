@@ -29,12 +29,18 @@ class Grid:
         return " by ".join(f"{len(values)} {name} ({values[0]:g} to {values[-1]:g})" for name, values in axes)
 
     def matches(self, other: "Grid") -> bool:
+        if other is self:
+            return True
         pairs = ((self.theta_deg, other.theta_deg), (self.phi_deg, other.phi_deg))
         return self.field.shape == other.field.shape and all(np.abs(a - b).max() < 1e-3 for a, b in pairs)
 
 
 def from_rows(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str, repeats: bool = False) -> Grid:
     """Rows that must fill a rectangle in their own angles. ``place`` is where they end, for errors."""
+    if (looped := _nested_loops(theta_deg, phi_deg)) is not None:
+        return from_axes(*looped, field.reshape(len(looped[1]), -1, 2).transpose(1, 0, 2), place)
+    if (looped := _nested_loops(phi_deg, theta_deg)) is not None:
+        return from_axes(looped[1], looped[0], field.reshape(len(looped[1]), -1, 2), place)
     (theta, row), (phi, column) = distinct(theta_deg), distinct(phi_deg)
     cells = row * len(phi) + column
     shape = f"{len(theta)} by {len(phi)} angles"
@@ -60,6 +66,19 @@ def from_rows(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str, re
     return from_axes(theta, phi, table.reshape(len(theta), len(phi), 2), place)
 
 
+def _nested_loops(fast: Reals, slow: Reals) -> tuple[Reals, Reals] | None:
+    """The two axes, if the rows are as solvers write them, which saves sorting."""
+    run = int((slow != slow[0]).argmax())
+    if run < 2 or len(slow) % run:
+        return None
+    inner, outer = fast[:run].copy(), slow[::run].copy()
+    if not all((np.diff(axis) > SAME_ANGLE_DEG).all() for axis in (inner, outer)):
+        return None
+    return (
+        (inner, outer) if (fast.reshape(-1, run) == inner).all() and (outer == slow.reshape(-1, run).T).all() else None
+    )
+
+
 def from_axes(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str) -> Grid:
     """A table (theta, phi, 2). Past a pole, (-theta, phi) is (theta, phi + 180) with both components negated."""
     if max(np.abs(theta_deg).max(), np.abs(phi_deg).max()) > 1080:
@@ -70,6 +89,10 @@ def from_axes(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str) ->
     theta, row = distinct(np.abs(signed))
     sides = [side for side in (True, False) if (over == side).any()]
     phi, column = _turn(np.concatenate([phi_deg + 180 * side for side in sides]))
+    if sides == [False] and np.array_equal(row, np.arange(len(theta))):
+        picked = np.unique(column, return_index=True)[1]
+        in_order = np.array_equal(picked, np.arange(len(phi)))
+        return Grid(theta, phi, field[:, : len(phi)] if in_order else field.take(picked, axis=1))
     table = np.full((len(theta), len(phi), 2), np.nan, dtype=complex)
     for side, columns in zip(sides, column.reshape(len(sides), -1), strict=True):
         rows, picked = np.flatnonzero(over == side), np.unique(columns, return_index=True)[1]
@@ -102,8 +125,8 @@ def turned(grid: Grid, axes: Reals, place: str) -> Grid:
 
 def distinct(values: Reals) -> tuple[Reals, Integers]:
     """The different angles, ascending, and the index of each value among them."""
-    unique = np.unique(values)
-    kept = unique[np.diff(unique, prepend=-np.inf) > SAME_ANGLE_DEG]
+    ordered = np.sort(values)
+    kept = ordered[np.concatenate([[True], ordered[1:] - ordered[:-1] > SAME_ANGLE_DEG])]
     return kept.round(8) + 0.0, np.searchsorted(kept, values, "right") - 1
 
 

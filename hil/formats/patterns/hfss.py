@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from hil.formats.limits import MAX_FREQUENCIES, MAX_SAMPLES, within
+from hil.formats.lines import LARGEST
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import FarField
 from hil.formats.patterns.grid import from_axes
@@ -26,11 +27,11 @@ def read_hfss(text: Text) -> list[FarField]:
     directions, head = spans[0][2] * spans[1][2], text.place()
     blocks, labelled = 1, _KEYWORD.match(text.peek())
     if labelled and labelled[1].lower() != "frequency":
-        value = _value(text)
+        line, value = text.cursor, _value(text)
         if labelled[1].lower() == "frequencies" or _KEYWORD.match(text.peek()):
             blocks = text.count(value, "frequencies", MAX_FREQUENCIES)
         else:
-            text.cursor = max(index for index in range(text.cursor) if text.code(index))
+            text.cursor = line
     within(blocks * directions, MAX_SAMPLES, "samples", text.place())
     fields = []
     for _ in range(blocks):
@@ -46,6 +47,6 @@ def _value(text: Text) -> float:
     line = text.take('a "Frequency" line')
     match = _KEYWORD.match(line)
     values = parse_numbers(match[2]) if match else None
-    if not match or not values or len(values) > 1 or not 0 < values[0] < 1e30:
+    if not match or not values or len(values) > 1 or not 0 < values[0] < LARGEST:
         raise text.error(f'a "Frequency" line should stand here, after the stated rows, but it reads {line[:60]!r}.')
     return values[0] * FREQUENCIES_HZ[(match[3] or "hz").lower()]

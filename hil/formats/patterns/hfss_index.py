@@ -11,6 +11,7 @@ from typing import Any
 from hil.errors import InputError
 from hil.files import read_text
 from hil.formats.limits import MAX_PORTS, within
+from hil.formats.lines import LARGEST
 from hil.formats.patterns.far_field import FarField
 from hil.formats.tables.cells import parse_cell
 from hil.formats.tables.titles import FREQUENCIES_HZ, LENGTHS_M
@@ -139,7 +140,7 @@ def _quantity(value: object, units: Mapping[str, float] | None = None) -> float:
         number, unit = parse_cell(str(value), ".")
     except ValueError:
         number, unit = math.nan, ""
-    if not abs(number) < 1e30 or (unit and unit not in (units or {})):
+    if not abs(number) < LARGEST or (unit and unit not in (units or {})):
         raise ValueError(f"{str(value).strip()[:40]!r} is not a number")
     return number * (units or {}).get(unit, 1.0)
 

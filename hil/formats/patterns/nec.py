@@ -4,11 +4,13 @@ import cmath
 import math
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
 from hil.arrays.types import Reals
 from hil.formats.limits import MAX_DIRECTIONS, within
+from hil.formats.lines import plain_numbers
 from hil.formats.patterns.components import polar
 from hil.formats.patterns.far_field import FarField, join_requests
 from hil.formats.patterns.grid import from_rows
@@ -16,7 +18,7 @@ from hil.formats.patterns.text import Text
 
 _NUMBER = r"[-+]?\d*\.\d+(?:[Ee][-+]?\d+)?"
 _STATED = re.compile(rf"\s*(FREQUENCY|RADIATED POWER)\s*[:=]\s*({_NUMBER})")
-_CARD = re.compile(r"[\s*]*(?:DATA CARD N[Oo][.:]|INPUT LINE)\s*\d+\s+([A-Z]{2})\s*(.*)")
+_CARD = re.compile(r"[\s*]*(?:DATA CARD N[Oo0][.:]|INPUT LINE)\s*\d+\s+([A-Z]{2})\s*(.*)")
 _HEADING = re.compile(r"\s*-[- ]+([A-Z][A-Z ]*[A-Z]) [- ]+$")
 _RANGE = re.compile(rf"EXP\(-JKR\)/R\s*[:=]\s*({_NUMBER})\s*AT PHASE\s*[:=]?\s*({_NUMBER})")
 _SOURCE = re.compile(rf"\s*(\d+)[\s*]+(\d+)[\s*]*({_NUMBER})\s*({_NUMBER})")
@@ -37,6 +39,7 @@ def _blocks(text: Text) -> Iterator[FarField]:
     stated = {"FREQUENCY": math.nan, "RADIATED POWER": math.nan}
     sources: dict[str, complex] = {}
     request: list[float] = []
+    sweep: list[float] = []
     over_ground = finished = False
     while line := text.peek():
         text.cursor += 1
@@ -44,10 +47,15 @@ def _blocks(text: Text) -> Iterator[FarField]:
             continue
         if match := _STATED.match(line):
             stated[match[1]] = float(match[2])
+            if match[1] == "FREQUENCY":
+                stated[match[1]] = _as_on_card(stated[match[1]], sweep)
         elif match := _CARD.match(line):
             finished = match[1] == "EN"
-            if match[1] in ("RP", "XQ"):
-                request = [float(each) for each in re.findall(rf"{_NUMBER}|-?\d+", match[2])] * (match[1] == "RP")
+            values = [float(each) for each in re.findall(rf"{_NUMBER}|-?\d+", match[2])]
+            if match[1] == "FR":
+                sweep = values
+            elif match[1] in ("RP", "XQ"):
+                request = values if match[1] == "RP" else []
                 within(math.prod(request[1:3]), MAX_DIRECTIONS, "directions", text.place())
             elif match[1] == "EX":
                 sources = {}
@@ -64,6 +72,15 @@ def _blocks(text: Text) -> Iterator[FarField]:
             finished = True
     if sources and not finished:
         raise text.error("the output stops before its EN card, so ports may be missing. Run NEC again.")
+
+
+def _as_on_card(printed_mhz: float, sweep: list[float]) -> float:
+    """The heading has five digits, and the echo of a linear FR card has six."""
+    if len(sweep) < 6 or not math.isfinite(printed_mhz + sum(sweep)):
+        return printed_mhz
+    start, step = sweep[4:6]
+    exact = printed_mhz - math.remainder(printed_mhz - start, step) if step else start
+    return exact if math.isclose(exact, printed_mhz, rel_tol=5.1e-5) else printed_mhz
 
 
 def _sources(text: Text) -> dict[str, complex]:
@@ -96,7 +113,7 @@ def _pattern(
     return FarField(
         text.path,
         from_rows(rows[:, 0], rows[:, 1], field, text.place(), repeats=True),
-        stated["FREQUENCY"] * 1e6,
+        float(f"{stated['FREQUENCY'] * 1e6:.10g}"),
         port=next(iter(sources)) if single else f"{len(sources)} sources from {next(iter(sources))}",
         radiated_w=stated["RADIATED POWER"],
         source_v=next(iter(sources.values())) if single else math.nan,
@@ -115,14 +132,14 @@ def _expected_rows(request: list[float], over_ground: bool) -> int | None:
 def _rows(text: Text, expected: int | None) -> Reals:
     """Theta, phi, and the magnitude and phase of both components."""
     text.peek()
-    start, lines = text.cursor, text.lines
-    stop = start + (expected or 0)
+    start, stop = text.cursor, text.cursor + (expected or 0)
+    width = len(text.lines.get(start) or "")
     # The sense is blank at nulls, so columns are counted from the right, which is safe in rows of one width.
-    if expected and stop < len(lines) and not _ROW.match(lines[stop]):
-        block = lines[start:stop]
-        if len(set(map(len, block))) == 1 and (rows := text.quickly(block, (0, 1, -4, -3, -2, -1))) is not None:
-            text.cursor = stop
-            return rows
+    even = takewhile(lambda piece: set(map(len, piece)) == {width}, text.lines.pieces(start, stop))
+    rows = plain_numbers(even, columns=(0, 1, -4, -3, -2, -1))
+    if rows is not None and len(rows) == expected and not _ROW.match(text.lines.get(stop) or ""):
+        text.cursor = stop
+        return rows
     found = []
     while _ROW.match(line := text.peek()):
         words = _SENSE.sub(" ", line).replace("-999.99", " -999.99").split()

@@ -8,7 +8,7 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.files import PathLike, file_errors
 from hil.formats.folders import listed_files, natural_key
-from hil.formats.limits import MAX_FILE_BYTES, MAX_PORTS, MAX_SAMPLES, within
+from hil.formats.limits import MAX_PORTS, MAX_SAMPLES, within
 from hil.formats.pattern_store import is_store
 from hil.formats.patterns.cst_ascii import TITLES, read_cst_ascii
 from hil.formats.patterns.cst_source import read_cst_source
@@ -23,7 +23,7 @@ from hil.formats.patterns.table_columns import is_pattern_header
 from hil.formats.patterns.tabulated import read_tabulated
 from hil.formats.patterns.text import Text, parse_numbers
 from hil.formats.tables.header import find_header
-from hil.formats.tables.sheets import Sheet, is_workbook, read_sheets
+from hil.formats.tables.sheets import WORKBOOK_MARKS, Sheet, read_sheets
 from hil.formats.touchstone import is_touchstone
 
 STORE, TABLE, INDEX = "pattern store", "table", "HFSS index"
@@ -44,7 +44,7 @@ _SUFFIXES = {
     ".hilp": STORE,
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
-_HEAD_BYTES = 1 << 15
+_HEAD_BYTES = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -137,14 +137,13 @@ def _format(path: Path, options: PatternOptions, alone: bool = False) -> str | N
     """By content, and failing that by name. A file that is ``alone`` is tried as a table in the end."""
     suffix = path.suffix.lower()
     with file_errors(path, "read"), path.open("rb") as file:
-        within(path.stat().st_size if alone and not is_store(path) else 0, MAX_FILE_BYTES, "bytes", path)
         start = file.read(1 << 26 if suffix == ".json" else _HEAD_BYTES)
-    if is_store(path):
+    if start.startswith(b"arrayhil") and is_store(path):
         return STORE
     if alone and (is_touchstone(path) or suffix == ".nec"):
         what = "a NEC deck. Run NEC on it, and name its output" if suffix == ".nec" else "S-parameters, not a pattern"
         raise InputError(f"{path}, line 1: it holds {what}.")
-    if is_workbook(path):
+    if start.startswith(WORKBOOK_MARKS):
         return TABLE if alone or (suffix in _TABLE_SUFFIXES and _has_table(read_sheets(path), options)) else None
     # Dropping the zeros makes the ASCII of UTF-16 and UTF-32 legible.
     head = start.replace(b"\0", b"").decode("ascii", "ignore").replace("\r\n", "\n").replace("\r", "\n")
@@ -157,7 +156,7 @@ def _format(path: Path, options: PatternOptions, alone: bool = False) -> str | N
     if alone:
         return "NEC-2 output" if suffix == ".out" else TABLE
     try:
-        return TABLE if suffix in _TABLE_SUFFIXES and _has_table(_head_sheets(path), options) else None
+        return TABLE if suffix in _TABLE_SUFFIXES and _has_table(read_sheets(path), options) else None
     except InputError:
         return None
 
@@ -177,10 +176,6 @@ def _by_content(head: str) -> str | None:
     if counts[:2] == [3, 3] and len(counts) > 2 and (counts[2] == 4 or lines[2].lower().startswith("freq")):
         return "HFSS far field"
     return "GRASP cuts" if counts == [0, 7, 4, 4] else None
-
-
-def _head_sheets(path: Path) -> list[Sheet]:
-    return [Sheet(path, Text(path).content[: 32 * _HEAD_BYTES].split("\n", 600)[:600])]
 
 
 def _has_table(sheets: list[Sheet], options: PatternOptions) -> bool:

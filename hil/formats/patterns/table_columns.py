@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.arrays.types import Complexes, Reals
+from hil.formats.lines import LARGEST
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.patterns.traces import COMPONENTS, Trace, parse_trace
@@ -143,13 +144,19 @@ def _groups(table: Table) -> Iterator[tuple[NDArray[np.intp] | slice, str, float
             values = np.array(table.texts(column)) if table.plain is None else table.plain[:, column]
             if table.plain is None and "" in values:
                 raise table.error(f'"{table.titles[column].text}" is empty.', table.texts(column).index(""))
-        unique = np.unique(values)
-        index = np.searchsorted(unique, values) if len(unique) > 1 else np.zeros(len(table), dtype=np.intp)
+        if (values == values[0]).all():
+            unique, index = values[:1], np.broadcast_to(0, len(table))
+        else:
+            unique = np.unique(values)
+            index = np.searchsorted(unique, values)
+            code = code * len(unique) + index
         labels.append(unique.tolist())
         indices.append(index)
-        code = code * len(unique) + index
-    order = np.argsort(code, kind="stable")
-    for rows in sorted(np.split(order, np.flatnonzero(np.diff(code[order])) + 1), key=lambda each: int(each[0])):
+    groups = [np.arange(len(table))]
+    if code.any():
+        order = np.argsort(code, kind="stable")
+        groups = sorted(np.split(order, np.flatnonzero(np.diff(code[order])) + 1), key=lambda each: int(each[0]))
+    for rows in groups:
         port, frequency_hz, polarization = (each[index[rows[0]]] for each, index in zip(labels, indices, strict=True))
         word = str(polarization).lower().replace("-", "").replace("_", "").removeprefix("e")
         component = COMPONENTS.get({"v": "theta", "h": "phi", "θ": "theta", "φ": "phi"}.get(word, word), "")
@@ -199,6 +206,6 @@ def _complex(table: Table, column: int) -> Complexes:
             values[row] = complex(text.replace(" ", "").replace("i", "j"))
         except ValueError:
             values[row] = math.nan
-        if not abs(values[row]) < 1e30:
+        if not abs(values[row]) < LARGEST:
             raise table.error(f'"{table.titles[column].text}" is "{text[:40]}", which is no complex number.', row)
     return values

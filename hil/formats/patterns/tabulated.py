@@ -17,6 +17,8 @@ from hil.formats.patterns.table_columns import NEEDS, Series, is_pattern_header,
 from hil.formats.patterns.traces import known_words
 from hil.formats.tables.table import read_tables
 
+Column = tuple[Reals, Reals, np.ndarray]
+"""Theta, phi and values."""
 _PAIRS: dict[tuple[str, str], Basis] = {
     ("theta", "phi"): "spherical",
     ("x", "y"): "ludwig3",
@@ -81,8 +83,9 @@ def _pattern(series: list[Series], port: str, options: PatternOptions, notes: li
     else:
         chosen = [[each for each in series if each.component == name] for name in names]
     components = [_component(each) if each else None for each in chosen]
-    theta, phi, pair = _aligned([None if each is None else each[:3] for each in components], series[0])
-    if (empty := np.isnan(pair).any(axis=1)).any():
+    theta, phi, values = _aligned([each[:3] for each in components if each is not None], series[0])
+    pair = np.stack([np.zeros(len(theta)) if each is None else values.pop(0) for each in components], axis=-1)
+    if options.skip_empty_rows and (empty := np.isnan(pair).any(axis=1)).any():
         if empty.all():
             raise series[0].table.error(f'every row of port "{port}" has an empty cell.')
         theta, phi, pair = theta[~empty], phi[~empty], pair[~empty]
@@ -125,37 +128,37 @@ def _component(series: list[Series]) -> tuple[Reals, Reals, Complexes, bool]:
         raise series[0].table.error(
             f'"{series[0].title}" lacks its other half. A field needs re and im, or a magnitude and a phase.'
         )
-    joined = [
-        tuple(
-            np.concatenate([getattr(each, name) for each in parts[part]]) for name in ("theta_deg", "phi_deg", "values")
-        )
-        for part in form
-    ]
-    theta, phi, values = _aligned([(a, b, c) for a, b, c in joined], series[0])
+    theta, phi, values = _aligned([_joined(parts[part]) for part in form], series[0])
     if form[0] == "real":
-        return theta, phi, values[:, 0] + 1j * values[:, 1], True
+        field = values[0].astype(complex)
+        field.imag = values[1]
+        return theta, phi, field, True
     if len(form) == 2:
-        return theta, phi, polar(values[:, 0], values[:, 1]), True
-    return theta, phi, values[:, 0].astype(complex), form == ("complex",)
+        return theta, phi, polar(*values), True
+    return theta, phi, values[0].astype(complex), form == ("complex",)
+
+
+def _joined(pieces: list[Series]) -> Column:
+    columns = [(each.theta_deg, each.phi_deg, each.values) for each in pieces]
+    theta, phi, values = columns[0] if len(pieces) == 1 else map(np.concatenate, zip(*columns, strict=True))
+    return theta, phi, values
 
 
 def _same_angles(one: Series, other: Series) -> bool:
     return np.array_equal(one.theta_deg, other.theta_deg) and np.array_equal(one.phi_deg, other.phi_deg)
 
 
-def _aligned(columns: list[tuple[Reals, Reals, np.ndarray] | None], first: Series) -> tuple[Reals, Reals, np.ndarray]:
-    """Columns side by side, over the directions that they must share. One that is None is zero."""
-    given = [each for each in columns if each is not None]
-    theta, phi, _ = given[0]
-    if not all(np.array_equal(theta, each[0]) and np.array_equal(phi, each[1]) for each in given[1:]):
-        orders = [np.lexsort((each[0].round(3), each[1].round(3))) for each in given]
-        given = [(each[0][order], each[1][order], each[2][order]) for each, order in zip(given, orders, strict=True)]
-        theta, phi, _ = given[0]
-        for each in given[1:]:
+def _aligned(columns: list[Column], first: Series) -> tuple[Reals, Reals, list[np.ndarray]]:
+    """The values of several columns, over the directions that they must share."""
+    theta, phi, _ = columns[0]
+    if not all(np.array_equal(theta, each[0]) and np.array_equal(phi, each[1]) for each in columns[1:]):
+        orders = [np.lexsort((each[0].round(3), each[1].round(3))) for each in columns]
+        columns = [(a[order], b[order], c[order]) for (a, b, c), order in zip(columns, orders, strict=True)]
+        theta, phi, _ = columns[0]
+        for each in columns[1:]:
             if len(each[0]) != len(theta) or not np.allclose(each[:2], (theta, phi), atol=1e-3):
                 raise first.table.error(
                     f'the parts of "{first.title}" are given for different directions '
                     f"({len(theta):,} and {len(each[0]):,} rows). Rows may be missing."
                 )
-    values = iter(each[2] for each in given)
-    return theta, phi, np.stack([np.zeros(len(theta)) if each is None else next(values) for each in columns], axis=-1)
+    return theta, phi, [each[2] for each in columns]

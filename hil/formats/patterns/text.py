@@ -1,21 +1,15 @@
 """A solver's text file, read line by line or a block of numbers at a time, with errors that name the line."""
 
-import math
 import re
-import warnings
-from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hil.arrays.types import Reals
 from hil.errors import InputError
-from hil.files import read_text
-from hil.formats.limits import MAX_DIRECTIONS, MAX_FILE_BYTES, within
+from hil.formats.limits import MAX_DIRECTIONS, within
+from hil.formats.lines import LARGEST, Lines, plain_numbers
 
-_LARGEST = 1e30
-"""Far above any field, and low enough for single precision and for squares."""
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 _TOUCHING = re.compile(r"(?<=[eE][+-]\d\d)(?=-\d*\.)|(?<=[eE][+-]\d\d\d)(?=-\d*\.)")
 
@@ -45,28 +39,20 @@ class Text:
     def __init__(self, path: Path) -> None:
         self.path, self.cursor = path, 0
         self.comment: str | None = None
-        self.content = read_text(path, MAX_FILE_BYTES)[0]
-
-    @cached_property
-    def lines(self) -> list[str]:
-        return self.content.split("\n")
+        self.lines = Lines(path)
 
     def place(self, index: int | None = None) -> str:
         """By default, the line that was read last."""
         index = self.cursor - 1 if index is None else index
-        return f"{self.path}, line {max(1, min(index + 1, len(self.lines) - (not self.lines[-1])))}"
+        return f"{self.path}, line {max(1, min(index + 1, self.lines.seen))}"
 
     def error(self, message: str, index: int | None = None) -> InputError:
         return InputError(f"{self.place(index)}: {message}")
 
-    def code(self, index: int) -> str:
-        line = self.lines[index]
-        return (line.partition(self.comment)[0] if self.comment else line).strip()
-
     def peek(self) -> str:
         """Move to the next line with content and give it; at the end, an empty string."""
-        while self.cursor < len(self.lines):
-            if code := self.code(self.cursor):
+        while (line := self.lines.get(self.cursor)) is not None:
+            if code := (line.partition(self.comment)[0] if self.comment else line).strip():
                 return code
             self.cursor += 1
         return ""
@@ -83,15 +69,16 @@ class Text:
         while len(found) < count:
             code = self.take(what)
             values = parse_numbers(code)
-            if values is None or len(found) + len(values) > count or not all(abs(v) < _LARGEST for v in values):
+            if values is None or len(found) + len(values) > count or not all(abs(v) < LARGEST for v in values):
                 raise self.error(f"{what} should stand here, but it reads {code[:60]!r}.")
             found += values
         return found
 
     def count(self, value: float, what: str, limit: int = MAX_DIRECTIONS) -> int:
-        if not (value >= 1 and math.isfinite(value) and value == int(value)):
+        if not (value >= 1 and value % 1 == 0):
             raise self.error(f"the number of {what} must be a whole number above zero, but is {value:g}.")
-        within(value, limit, what, self.place())
+        if value > limit:
+            within(value, limit, what, self.place())
         return int(value)
 
     def block(self, rows: int | None, columns: int) -> Reals:
@@ -99,31 +86,21 @@ class Text:
         within(rows or 0, MAX_DIRECTIONS, "directions", self.place())
         self.peek()
         start = self.cursor
-        stop = len(self.lines) if rows is None else start + rows
-        values = self.quickly(self.lines[start:stop])
+        stop = None if rows is None else start + rows
+        values = plain_numbers(self.lines.pieces(start, stop))
         if values is not None and values.shape == (rows or len(values), columns):
-            self.cursor = stop
+            self.cursor = stop or self.lines.seen
         else:
             values = self._carefully(rows, columns)
-        if self.cursor >= len(self.lines):
+        if not self.lines.ends_with_space and self.lines.get(self.cursor) is None:
             self._refuse_cut_number(start)
         return values
-
-    def quickly(self, lines: list[str], columns: Sequence[int] | None = None) -> Reals | None:
-        """Rows that are plain and finite, at NumPy's speed; otherwise None."""
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                values: Reals = np.loadtxt(lines, comments=None, ndmin=2, usecols=columns)
-        except ValueError:
-            return None
-        return values if values.size and -_LARGEST < values.min() <= values.max() < _LARGEST else None
 
     def row(self, code: str, columns: int, index: int) -> list[float]:
         values = parse_numbers(code)
         if values is None or len(values) != columns:
             raise self.error(f"a row of {columns} numbers should stand here, but it reads {code[:80]!r}.", index)
-        if not all(abs(value) < _LARGEST for value in values):
+        if not all(abs(value) < LARGEST for value in values):
             raise self.error("it holds NaN, infinity or a number too large to be real.", index)
         return values
 
@@ -147,9 +124,8 @@ class Text:
 
     def _refuse_cut_number(self, start: int) -> None:
         """A file that stops within its last number still parses, but that number is shorter than those above."""
-        if self.content[-1].isspace():
-            return
-        ends = [line.split()[-1] for line in self.lines[max(start, len(self.lines) - 30) :] if line.strip()]
+        pieces = self.lines.pieces(max(start, self.lines.seen - 30))
+        ends = [line.split()[-1] for piece in pieces for line in piece if line.strip()]
         *above, last = (re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", end)).replace("-", "+") for end in ends)
         if len(above) > 2 and len(set(above)) == 1 and last != above[0] and above[0].startswith(last):
             raise self.error("the file stops in the middle of a number. Export or copy it again.")

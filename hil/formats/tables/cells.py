@@ -33,7 +33,7 @@ def decimal_mark(cells: Iterable[str], semicolons: bool) -> DecimalMark:
             seen.add(marks[-1])
             if marks.count(marks[-1]) == 1 and (match[3] or not _EITHER.fullmatch(match[2].strip())):
                 proven.add(marks[-1])
-    if "," not in seen or proven == {"."}:
+    if proven == {"."} or not ("," in seen or semicolons):
         return "."
     return "," if proven == {","} or (semicolons and seen == {","}) else "unknown"
 
@@ -51,7 +51,8 @@ def parse_cell(cell: str, mark: DecimalMark) -> tuple[float, str]:
     marks = re.findall("[.,]", digits)
     if not match[3] and _EITHER.fullmatch(digits) and marks[0] != mark:
         raise ValueError(
-            f'in which "{marks[0]}" could mark decimals or thousands. Use one decimal mark, and no thousands separator'
+            f'in which "{marks[0]}" could mark decimals or thousands. '
+            "Use one decimal mark and no thousands separator, or add a 0 to the decimals"
         )
     whole, fraction = digits.rsplit(marks[-1], 1) if marks and marks.count(marks[-1]) == 1 else (digits, "")
     if not re.fullmatch(r"\d*|" + "|".join(_GROUPED % each for each in (r"\.", ",", "'", " ")), whole) or (

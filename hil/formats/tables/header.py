@@ -8,7 +8,7 @@ from itertools import islice
 
 from hil.formats.limits import MAX_COLUMNS, within
 from hil.formats.tables.cells import is_number
-from hil.formats.tables.sheets import Sheet
+from hil.formats.tables.sheets import HEAD_LINES, Sheet
 from hil.formats.tables.titles import Title, is_unit, unit_name
 
 Columns = Mapping[str, str | int]
@@ -17,7 +17,6 @@ Recognizer = Callable[[Sequence[Title]], bool]
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
-_ROWS_ABOVE = 500
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^\]]*\]|\([^)]*\)|[^\s"])+(?: ?\[[^\]]*\]| ?\([^)]*\))*)')
 _FILLER = re.compile(r"""[\s,;|"':=+_*-]*$|\s*(```|~~~)""")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|!|//)\s*")
@@ -49,18 +48,18 @@ def is_blank(line: str) -> bool:
 def find_header(sheet: Sheet, recognized: Recognizer, columns: Columns) -> Header | None:
     """The first row of known titles that has numbers below it; failing that, the last without."""
     fallback = None
-    for index in range(min(len(sheet.lines), _ROWS_ABOVE)):
+    for index in range(min(len(sheet.head), HEAD_LINES)):
         for separator in ("\t",) if sheet.name else _SEPARATORS:
             if header := header_at(sheet, index, separator, recognized, columns):
                 below = next(_rows_from(sheet, header.first_row), None)
-                if below is not None and _holds_numbers(split(sheet.lines[below], separator), columns):
+                if below is not None and _holds_numbers(split(sheet.line(below), separator), columns):
                     return header
                 fallback = header
     return fallback
 
 
 def header_at(sheet: Sheet, index: int, separator: str, recognized: Recognizer, columns: Columns) -> Header | None:
-    line = sheet.lines[index]
+    line = sheet.line(index)
     if separator not in line or _FILLER.match(line) or len(line) > 256 * MAX_COLUMNS:
         return None
     if (mark := _COMMENT.match(line)) and line[mark.end() : mark.end() + 1] != separator:
@@ -73,7 +72,7 @@ def header_at(sheet: Sheet, index: int, separator: str, recognized: Recognizer, 
     within(len(cells), MAX_COLUMNS, "columns", sheet.place(index))
     titles = _grouped([Title.parse(cell) for cell in cells], sheet, index, separator)
     if first_row > index and (below := next(_rows_from(sheet, first_row), None)) is not None:
-        units = split(sheet.lines[below], separator)
+        units = split(sheet.line(below), separator)
         if any(map(is_unit, units)) and not any(map(is_number, units)):
             units += [""] * len(titles)
             titles = [_with_unit(title, unit) for title, unit in zip(titles, units, strict=False)]
@@ -84,18 +83,18 @@ def header_at(sheet: Sheet, index: int, separator: str, recognized: Recognizer, 
 
 def likely_titles(sheet: Sheet) -> int:
     """For errors: the line above the first row of numbers."""
-    rows = list(islice(_rows_from(sheet, 0), _ROWS_ABOVE))
+    rows = list(islice(_rows_from(sheet, 0), HEAD_LINES))
     numeric = (
         place
         for place, index in enumerate(rows)
-        if sum(map(is_number, re.split(r'[\s,;|"]+', sheet.lines[index][:400]))) > 1
-        and not re.match(r"\s*\"?[^\W\d]{4}", sheet.lines[index])
+        if sum(map(is_number, re.split(r'[\s,;|"]+', sheet.line(index)[:400]))) > 1
+        and not re.match(r"\s*\"?[^\W\d]{4}", sheet.line(index))
     )
     return rows[max(next(numeric, 0) - 1, 0)] if rows else 0
 
 
 def _rows_from(sheet: Sheet, start: int) -> Iterator[int]:
-    return (index for index in range(start, len(sheet.lines)) if not is_blank(sheet.lines[index]))
+    return (index for index, line in sheet.lines_from(start) if not is_blank(line))
 
 
 def _holds_numbers(cells: list[str], columns: Columns) -> bool:
@@ -118,7 +117,7 @@ def _grouped(titles: list[Title], sheet: Sheet, index: int, separator: str) -> l
     names = [title.text for title in titles if title.text]
     if len(set(names)) == len(names) or not index or separator == SPACES:
         return titles
-    above = split(sheet.lines[index - 1], separator) + [""] * len(titles)
+    above = split(sheet.line(index - 1), separator) + [""] * len(titles)
     groups: list[str] = []
     for cell in above:
         groups.append(cell or (groups[-1] if groups else ""))

@@ -1,37 +1,73 @@
 """A text file or a workbook as lines of text, so that one reader serves both."""
 
 import io
+import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from hil.errors import InputError, suggest
-from hil.files import PathLike, file_errors, read_text
-from hil.formats.limits import MAX_FILE_BYTES, MAX_WORKBOOK_BYTES, within
+from hil.files import PathLike, file_errors
+from hil.formats.limits import MAX_WORKBOOK_BYTES, within
+from hil.formats.lines import Lines
 
+HEAD_LINES = 300
+"""The titles are looked for within these."""
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OPEN_CELL = re.compile(r'(^|[,;\t])"[^"]*$')
 _EXCEL_ROWS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     path: Path
-    lines: list[str]
+    head: list[str]
+    """The first lines, or all of them."""
     name: str = ""
     """Empty for a text file. In a workbook, tabs separate the cells."""
+    whole: bool = True
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.head if self.whole else _unwrapped(Lines(self.path).pieces(0))
+
+    def line(self, index: int) -> str:
+        return self.head[index] if index < len(self.head) else self.lines[index]
+
+    def lines_from(self, start: int) -> Iterator[tuple[int, str]]:
+        """With their indices. The file is read whole only if the head does not do."""
+        yield from ((index, self.head[index]) for index in range(start, len(self.head)))
+        yield from ((index, self.lines[index]) for index in range(max(start, len(self.head)), len(self.lines)))
 
     def place(self, index: int) -> str:
         return f'{self.path}, sheet "{self.name}", row {index + 1}' if self.name else f"{self.path}, line {index + 1}"
 
 
-def is_workbook(path: PathLike) -> bool:
+def _unwrapped(pieces: Iterable[list[str]]) -> list[str]:
+    """The lines, with a quoted cell that runs over several of them moved into the first."""
+    lines = [line for piece in pieces for line in piece]
+    for index in [index for index, line in enumerate(lines) if '"' in line]:
+        if lines[index].count('"') % 2 and _OPEN_CELL.search(lines[index]):
+            for stop in range(index + 2, min(index + 10, len(lines)) + 1):
+                if (joined := " ".join(lines[index:stop])).count('"') % 2 == 0:
+                    lines[index:stop] = [joined] + [""] * (stop - index - 1)
+                    break
+    return lines
+
+
+def _is_workbook(path: PathLike) -> bool:
     with file_errors(path, "read"), Path(path).open("rb") as file:
-        return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+        return file.read(4) in WORKBOOK_MARKS
 
 
 def read_sheets(path: PathLike, name: str | None = None) -> list[Sheet]:
-    if not is_workbook(path):
-        return [Sheet(Path(path), read_text(path, MAX_FILE_BYTES)[0].split("\n"))]
+    if not _is_workbook(path):
+        text = Lines(Path(path))
+        head = _unwrapped(text.pieces(0, HEAD_LINES))
+        return [Sheet(Path(path), head, whole=text.get(HEAD_LINES) is None)]
     try:
         import openpyxl
     except ImportError:

@@ -2,8 +2,7 @@
 
 import math
 import re
-import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +11,7 @@ import numpy as np
 from hil.arrays.types import Integers, Reals
 from hil.errors import InputError
 from hil.files import PathLike
+from hil.formats.lines import LARGEST, Lines, plain_numbers
 from hil.formats.tables.cells import DecimalMark, decimal_mark, is_number, parse_cell
 from hil.formats.tables.header import (
     Columns,
@@ -26,7 +26,7 @@ from hil.formats.tables.header import (
 from hil.formats.tables.sheets import Sheet, read_sheets
 from hil.formats.tables.titles import ANGLES_DEG, Title
 
-_LARGEST = 1e30
+_WORD_FIRST = re.compile(r'\s*"?[^\W\d]')
 _ELEMENT_WORDS = "element|elem|port|channel|ch|antenna|ant|index|idx|number|no|nr|n"
 ELEMENT_TITLES = frozenset(
     f"{word} {ending}".strip()
@@ -65,8 +65,7 @@ class Table:
     @property
     def end(self) -> str:
         """The place of the last row."""
-        lines = self.sheet.lines
-        return self.sheet.place(next(index for index in range(self.stop - 1, -1, -1) if not is_blank(lines[index])))
+        return self.sheet.place(self.stop - 1)
 
     def error(self, message: str, row: int | None = None) -> InputError:
         return InputError(f"{self.place(row)}: {message}")
@@ -89,7 +88,7 @@ class Table:
         if self._mark == "." and "_" not in "".join(texts):
             try:
                 values = np.array(texts, dtype=float)
-                if np.abs(values).max() < _LARGEST:
+                if np.abs(values).max() < LARGEST:
                     return values, []
             except ValueError:
                 pass
@@ -117,8 +116,7 @@ class Table:
     def degrees(self, column: int, allow_empty: bool = False) -> Reals:
         """With no unit, angles are degrees, unless they would be just as good as radians."""
         values = self.scaled(column, {**ANGLES_DEG, "": 1.0}, allow_empty=allow_empty)
-        known = values[~np.isnan(values)]
-        if not self.unit(column) and (known % 1).any() and np.abs(known).max() < 6.3:
+        if not self.unit(column) and (values % 1 > 0).any() and np.nanmax(np.abs(values)) < 6.3:
             text = self.titles[column].text
             raise self.error(f'"{text}" could be in degrees or radians. Title it "{text} [deg]" or "{text} [rad]".')
         return values
@@ -159,7 +157,7 @@ class Table:
             value, unit = parse_cell(text, self._mark)
         except ValueError as error:
             raise self.error(f'"{title}" is "{text[:40]}", {error}.', row) from None
-        if not abs(value) < _LARGEST:
+        if not abs(value) < LARGEST:
             raise self.error(f'"{title}" is "{text[:40]}", which is too large to be real.', row)
         return value, unit
 
@@ -192,7 +190,7 @@ class Table:
 
     @cached_property
     def _mark(self) -> DecimalMark:
-        if not any("," in cell for cells in self._rows for cell in cells):
+        if self.header.separator != ";" and not any("," in cell for cells in self._rows for cell in cells):
             return "."
         return decimal_mark((cell for cells in self._rows for cell in cells), self.header.separator == ";")
 
@@ -209,10 +207,10 @@ def read_tables(
     for each in sheets:
         if header := find_header(each, recognized, columns):
             tables += _tables(each, header, recognized, columns)
-    filled = [each for each in sheets if not all(map(is_blank, each.lines))]
-    if not filled and not tables:
-        raise InputError(f"{path}, line 1: it is empty. It needs {needs}.")
     if not tables:
+        filled = [each for each in sheets if not all(map(is_blank, each.lines))]
+        if not filled:
+            raise InputError(f"{path}, line 1: it is empty. It needs {needs}.")
         index = likely_titles(filled[0])
         asked = "".join(f' "{name}" is mapped to "{theirs}".' for name, theirs in columns.items())
         raise InputError(
@@ -237,26 +235,28 @@ def read_table(
 
 
 def _tables(sheet: Sheet, header: Header, recognized: Recognizer, columns: Columns) -> Iterator[Table]:
-    plain = _plain(sheet.lines[header.first_row :], header)
-    if plain is None and header.first_row > header.line:
-        for index in range(header.first_row, len(sheet.lines)):
-            line = sheet.lines[index]
-            if index < header.first_row or line == sheet.lines[header.line] or not re.match(r'\s*"?[^\W\d]', line):
-                continue
-            if not any(map(is_number, split(line, header.separator))) and (
-                following := header_at(sheet, index, header.separator, recognized, columns)
-            ):
-                yield Table(sheet, header, index, _plain(sheet.lines[header.first_row : index], header))
-                header = following
-    yield Table(sheet, header, len(sheet.lines), plain)
+    stream = Lines(sheet.path)
+    start = next((index for index, line in sheet.lines_from(header.first_row) if line), header.first_row)
+    plain = _plain([sheet.lines[start:]] if sheet.whole else stream.pieces(start), header)
+    # Where semicolons are the custom, so is 1.250 for a thousand and a quarter.
+    if plain is not None and (header.separator != ";" or _first_rows_mark(sheet, header) == "."):
+        yield Table(sheet, header, len(sheet.head) if sheet.whole else stream.seen, plain)
+        return
+    for index, line in sheet.lines_from(header.first_row):
+        if index < header.first_row or not _WORD_FIRST.match(line) or line == sheet.line(header.line):
+            continue
+        if not any(map(is_number, split(line, header.separator))) and (
+            following := header_at(sheet, index, header.separator, recognized, columns)
+        ):
+            yield Table(sheet, header, index, _plain([sheet.lines[header.first_row : index]], header))
+            header = following
+    yield Table(sheet, header, len(sheet.lines))
 
 
-def _plain(lines: list[str], header: Header) -> Reals | None:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values: Reals = np.loadtxt(lines, delimiter=header.separator.strip(" ") or None, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    fits = values.size and values.shape[1] == len(header.titles)
-    return values if fits and -_LARGEST < values.min() <= values.max() < _LARGEST else None
+def _first_rows_mark(sheet: Sheet, header: Header) -> DecimalMark:
+    return decimal_mark((cell for line in sheet.head[header.first_row :][:20] for cell in line.split(";")), True)
+
+
+def _plain(pieces: Iterable[list[str]], header: Header) -> Reals | None:
+    values = plain_numbers(pieces, header.separator.strip(" ") or None)
+    return values if values is not None and values.shape[1] == len(header.titles) else None

@@ -60,7 +60,7 @@ def test_seven_cst_exports_agree_with_the_source_file(samples):
         # Directivity is scaled to 1 W, and the header states 0.481 W.
         scale = 0.4810441**0.5 if "dBi" in path.read_text()[:200] or "dirLin" in path.name else 1
         field = read_patterns(path, frequency_hz=1e9).fields[0] * scale
-        assert level_db(field - source, source) < -55, path.name
+        assert level_db(field - source, source) < -67, path.name
 
 
 def test_a_moved_antenna_gains_the_phase_of_the_convention(samples):

@@ -74,6 +74,11 @@ def test_two_polarizations_of_one_antenna_raise_no_alarm(tmp_path, caplog):
     assert (read_patterns(tmp_path).ports, caplog.text) == (2, "")
 
 
+def test_a_cut_across_the_line_of_the_array_raises_no_alarm(tmp_path, caplog):
+    saved(tmp_path / "a.out", files.nec(*ARRAY[:2], phi=PHI[[6, 18]]))
+    assert (read_patterns(tmp_path).ports, caplog.text) == (2, "")
+
+
 def test_a_file_with_too_much_power_is_named(tmp_path, caplog):
     hfss_set(tmp_path, "xml", [CENTRED, replace(CENTRED, moment=(2, 1, 1)), CENTRED, CENTRED])
     read_patterns(tmp_path)

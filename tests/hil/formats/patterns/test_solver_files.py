@@ -183,9 +183,9 @@ def test_nec_sweeps_and_a_range_on_the_card(tmp_path):
 
     read = []
     for range_m in (0, 123.4):
-        deck = "CM\nCE\nGW 1 7 .2 0 -.23 .2 0 .23 .001\nGE 0\nFR 0 3 0 0 290 10\nEX 0 1 4 0 1 0\n"
+        deck = "CM\nCE\nGW 1 7 .2 0 -.23 .2 0 .23 .001\nGE 0\nFR 0 3 0 0 290.001 10\nEX 0 1 4 0 1 0\n"
         saved(tmp_path / "a.nec", f"{deck}RP 0 5 4 1001 10 0 20 30 {range_m}\nEN\n")
         subprocess.run(["nec2c", "-i", "a.nec", "-o", "a.out"], cwd=tmp_path, check=True)
         read.append(read_patterns(tmp_path))
-    assert read[0].frequencies_hz.tolist() == [290e6, 300e6, 310e6]
+    assert read[0].frequencies_hz.tolist() == [290.001e6, 300.001e6, 310.001e6]
     assert np.allclose(read[0].fields, read[1].fields, atol=5e-4)

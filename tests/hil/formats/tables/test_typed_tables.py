@@ -27,8 +27,9 @@ CLEAN = "x_m,y_m,z_m\n0.125,-0.25,0\n1.5,0,0.01\n"
         "z_m,Element,y_m,x_m,note\n0.01,2,0,1.5,spare\n0,1,-0.25,0.125\n",
         "#,x,y,z\n1,125 mm,-0.25 m,0 m\n2,1.5m,0 mm,1 cm\n",
         "port,x_m,y_m,z_m\nP2,1.5,0,0.01\nP1,0.125,-0.25,0\n",
+        '"x\n(m)",note,"y\n(m)",z (m)\n0.125,"two\nlines",-0.25,0\n1.5,,0,0.01\n',
     ],
-    ids=range(10),
+    ids=range(11),
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_the_usual_variations_match_the_clean_file(tmp_path, text, encoding):
@@ -49,6 +50,7 @@ def test_the_usual_variations_match_the_clean_file(tmp_path, text, encoding):
         ("x_m,y_m,z_m,\n0,5,1,0,\n", "line 2: it has 5 cells"),
         ("x_mm\ty_mm\tz_mm\n1,250\t0\t0\n", "decimals or thousands"),
         ("x_mm;y_mm;z_mm\n1.250;0,5;0\n", "decimals or thousands"),
+        ("x_mm;y_mm;z_mm\n1.250;0;0\n", "decimals or thousands"),
         (CLEAN + "NaN,0,0\n", 'line 4: "x_m" is "NaN"'),
         (CLEAN + "#REF!,0,0\n", 'line 4: "x_m" is "#REF!"'),
         (CLEAN + "1_0,0,0\n", "not a number"),
@@ -103,8 +105,7 @@ def test_a_table_is_read_right_or_refused_and_never_misread(tmp_path_factory, va
     try:
         assert read_positions(path).tolist() == [list(row) for row in values]
     except InputError:
-        assert comma
-        assert separator != ";"
+        assert comma != (separator == ";")
 
 
 @pytest.mark.parametrize(
