@@ -109,3 +109,14 @@ def test_a_pickle_is_refused(folder, name):
     (folder / name).write_bytes(pickle.dumps({"fields": np.zeros(3)}))
     with pytest.raises(InputError, match=re.escape(name)):
         read_patterns(folder / name)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_lines_are_counted_right_across_the_pieces_of_a_long_file(folder, name):
+    lines = WRITERS[name](Antenna(), theta=np.arange(0, 181, 4.0), phi=np.arange(0, 361, 8.0)).split("\n")
+    row = len(lines) - 20
+    lines.insert(row - 1, " ")
+    (folder / name).write_bytes("\r\n".join(lines).encode())
+    assert error_of(read_patterns(folder / name), Antenna()) < 2e-4
+    lines[row] = re.sub(r"[^\s,]+$", "nan", lines[row])
+    assert f"line {row + 1}:" in refusal(folder / name, "\n".join(lines))
