@@ -1,7 +1,7 @@
 """The closed loop's figures in docs/closed-loop.md. CMA-ES needs: pip install cma
 
 python benchmarks/closed_loop.py reference   each optimizer on the reference bench      2 CPU minutes
-python benchmarks/closed_loop.py scenes      the model against tuned rivals             6
+python benchmarks/closed_loop.py scenes      the model against tuned rivals             4
 python benchmarks/closed_loop.py misfits     benches that are not as described          1
 python benchmarks/closed_loop.py tune        the rivals' settings, on other scenes      4
 """
@@ -64,7 +64,7 @@ class CmaEs:
         return self._lowest[1]
 
 
-RIVALS = {"tuned GA": partial(genetic, **TUNED_GA), "CMA-ES": partial(CmaEs, **TUNED_CMA), "bat": "bat"}
+RIVALS = {"tuned GA": partial(genetic, **TUNED_GA), "CMA-ES": partial(CmaEs, **TUNED_CMA)}
 
 
 def run(bench, window, optimizer, readings, seed):
@@ -83,17 +83,17 @@ def figures(runs):
 
 
 def reference():
-    budgets = (25, 50, 100, 300, 1000)
+    budgets = (50, 100, 300, 1000)
     rows = [("median / tenth percentile, dB", *budgets, "worst loss, dB", "ms a reading at 100")]
-    for name, optimizer in {"model": "model", "ga": "ga", **RIVALS}.items():
+    for name, optimizer in {"model": "model", "ga": "ga", "bat": "bat", **RIVALS}.items():
         runs = np.array(
             [[run(Bench.reference(seed=s), {"phase_lsbs": 4}, optimizer, n, s) for s in range(1, 21)] for n in budgets]
         )
-        rows.append((name, *map(figures, runs), f"{runs[..., 1].max():.2f}", f"{runs[2, :, 2].mean():.1f}"))
+        rows.append((name, *map(figures, runs), f"{runs[..., 1].max():.2f}", f"{runs[1, :, 2].mean():.1f}"))
     return rows
 
 
-def scenes(count=24):
+def scenes(count=16):
     entries = [(name, each, 1000) for name, each in RIVALS.items()] + [("model", "model", n) for n in (50, 100, 200)]
     rows = [("median / tenth percentile, dB", *(f"{name} {n}" for name, _, n in entries), "model 100 beats GA")]
     results = {

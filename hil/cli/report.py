@@ -51,4 +51,4 @@ def _with_array_model(log: RunLog, log_file: Path) -> RunLog:
     except InputError as error:
         _log.warning("%s Patterns are drawn for isotropic elements.", error)
         return log
-    return replace(log, array=replace(log.array, model=array.model)) if array.elements == log.array.elements else log
+    return replace(log, array=array) if array.elements == log.array.elements else log

@@ -13,6 +13,7 @@ from hil.adaptive.estimate import Agreement, Estimate, Interferer
 from hil.adaptive.model.controls import Controls
 from hil.adaptive.model.descent import Goal
 from hil.adaptive.model.fitting import NOISE, RESPONSE, STATE, UNEXPLAINED, Fit, Setup
+from hil.adaptive.model.forecast import Forecast
 from hil.adaptive.model.history import History
 from hil.adaptive.model.revision import empty_scene, revised
 from hil.adaptive.model.scene import Scene
@@ -114,10 +115,12 @@ class Learner:
         self.scene = self.fit.scene
         sources, quiescent = self.scene.sources, self.controls.quiescent
         hostile = np.abs(sources.responses @ quiescent / (self.sky.responses[0] @ quiescent)) ** 2 < _IN_BEAM
+        self.lowest = float(self.history.amplitudes.min()) ** 2
+        # A source that would hardly show even in the main beam is more likely a fit to rounding.
+        hostile &= sources.powers > 0.01 * self.lowest
         hostile[0] = False
         self.interferers, self._friends = np.flatnonzero(hostile), np.flatnonzero(~hostile)
         gains = np.sqrt(sources.powers[hostile])
-        self.lowest = float(self.history.amplitudes.min()) ** 2
         self.unexplained = math.sqrt(self.scene.variances[UNEXPLAINED]) / self.lowest
         self.goal = Goal(
             self.controls,
@@ -181,7 +184,7 @@ class Learner:
                     for words in self._neighbours(kicks, np.ones(kicks), genes)
                 ]
         words = np.array(candidates)
-        forecast = self.fit.forecast(words)
+        forecast = Forecast(self.fit, words)
         doubts = forecast.doubts()[:, self.interferers].sum(axis=1)
         residues = forecast.powers[:, self.interferers].sum(axis=1) + doubts
         costs = (residues + self.goal.enough) * self.goal.beam_factor(self.controls.excitation(words) @ self._beam)
@@ -193,7 +196,7 @@ class Learner:
 
     def beats_start(self) -> bool:
         """Whether the recommendation has under half the interference of the quiescent setting, beyond doubt."""
-        forecast = self.fit.forecast(self.controls.start[None])
+        forecast = Forecast(self.fit, self.controls.start[None])
         field, doubt = (np.sqrt(each[0, self.interferers].sum()) for each in (forecast.powers, forecast.doubts()))
         return bool(field - 2 * doubt > math.sqrt(2 * self.residue + self.goal.enough))
 
@@ -214,7 +217,7 @@ class Learner:
         reach = self.rng.choice([0.03, 0.1, 0.3] if most < self.steady else [0.1, 0.3, 1.0], _CANDIDATES)
         words = self._neighbours(_CANDIDATES, reach, self.rng.integers(1, 4, _CANDIDATES))
         words[:count] = self.choice
-        forecast = self.fit.forecast(words)
+        forecast = Forecast(self.fit, words)
         allowed = forecast.powers[:, self.interferers].sum(axis=1) <= most
         allowed[:count] = True
         return list(words[np.argsort(np.where(allowed, -forecast.lessons(self.interferers), np.inf))[:count]])

@@ -43,8 +43,8 @@ class ModelOptimizer:
         learner = self._learner
         if learner.now < min(10, max(4, self._budget // 2)):
             return learner.random_words()
-        if learner.now == self._budget and learner.scene is not None and not self._trusted():
-            # The last turn, so that ``best`` can weigh the model's choice by a reading.
+        if learner.now == self._budget - 1 and learner.scene is not None and not self._trusted():
+            # At the very end, so that ``best`` can weigh the model's choice by a reading.
             return self._settled_choice()
         if not self._queue and (learner.now % 12 if self._fallen_back else self._shared and learner.now % 2):
             return self._genetic.ask()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.adaptive.estimate import CAUTIONS, Estimate
+from hil.adaptive.model.forecast import Forecast
 from hil.adaptive.model.learner import ENOUGH, EXPLAINED, Learner
 from hil.adaptive.problem import Problem
 from hil.arrays.types import Integers
@@ -87,11 +88,12 @@ class Tracker:
         if self._signal is None:
             return None
         power, interference = learner.relative(power_dbm), step.interference
+        noise = math.sqrt(learner.noise_variance) * power
         if math.isnan(interference):
-            interference = power - self._signal
-        elif abs(power - step.total) > 3 * math.sqrt(learner.noise_variance) * step.total:
-            interference += power - step.total
-        return round(-10 * math.log10(max(interference, 0) / self._signal + ENOUGH), 2)
+            interference = max(power - self._signal, noise)
+        elif abs(power - step.total) > 3 * noise:
+            interference = max(interference + power - step.total, min(noise, interference))
+        return round(-10 * math.log10(interference / self._signal + ENOUGH), 2)
 
     def _plan(self) -> list[Step]:
         learner = self._learner
@@ -136,7 +138,7 @@ class Tracker:
         return [*(Step(words, "search") for words in probes), last]
 
     def _steps(self, settings: list[Integers], stages: list[str]) -> list[Step]:
-        forecast, sources = self._learner.fit.forecast(np.array(settings)), self._learner.interferers
+        forecast, sources = Forecast(self._learner.fit, np.array(settings)), self._learner.interferers
         doubts = forecast.doubts()[:, sources].sum(axis=1)
         interference = forecast.powers[:, sources].sum(axis=1) + doubts
         rows = zip(settings, stages, interference, forecast.totals + doubts, forecast.spreads() + doubts, strict=True)
