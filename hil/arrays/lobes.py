@@ -17,8 +17,9 @@ from hil.arrays.units import FLOOR_DB, field_db
 _SPOKES = 72
 _RADII = np.arange(0, 6, 1 / 24)
 """In lobes. A taper of 100 dB has its first null at 4."""
-_GRATING = 0.5
-"""A lobe that reaches this share of the beam's field is a copy of the beam, which no weights remove."""
+_GRATING_ON_LATTICE, _GRATING = 0.5, 0.97
+"""A lobe that reaches this share of the beam's field is a copy of the beam, which no weights remove.
+On a lattice, the element pattern or the horizon may weaken such a copy; elsewhere a high lobe is only a high lobe."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,8 @@ class MainLobe:
         lobe = cls(chart, nulls, np.empty((0, len(chart.axes))))
         points = lobe.outside(chart.grid(16 if len(chart.axes) == 1 else 6, most=30_000))
         levels = chart.levels(weights, points)
-        while levels.max(initial=0) > _GRATING * along[0, 0] and len(lobe.gratings) < 1000:
+        copy = along[0, 0] * (_GRATING if chart.array.lattice is None else _GRATING_ON_LATTICE)
+        while levels.max(initial=0) > copy and len(lobe.gratings) < 1000:
             lobe = replace(lobe, gratings=np.vstack([lobe.gratings, points[levels.argmax()]]))
             kept = ~lobe._within(points - lobe.gratings[-1], 1.2)
             points, levels = points[kept], levels[kept]

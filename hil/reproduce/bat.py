@@ -222,8 +222,9 @@ def _draw_patterns(runs: Sequence[Run]) -> Figure:
                 panel.axhline(level, color=RED, linewidth=0.9, linestyle=style, label=f"paper's {name}")
         curves = {"bat, median seed": (run.typical.weights, ORANGE), "optimal": (run.optimal.weights, BLUE)}
         draw_nulls(panel, problem, Cut.through(problem.array, problem.look), curves, floor_db=-100)
-        panel.legend(loc="upper left", fontsize=7, ncols=2, columnspacing=0.6, handlelength=1.2, framealpha=0.9)
+        panel.legend().remove()
         panel.set_title(f"{case.elements} elements, {case.control}: {case.title}")
+    figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside upper center", ncols=6, fontsize=9)
     return figure
 
 

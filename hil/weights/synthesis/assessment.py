@@ -102,7 +102,11 @@ def _cause(problem: NullProblem, target: int, advice: str) -> str:
         return "It is on the flank of the main beam, and a deeper null would cost the beam its shape."
     if advice:
         return advice
-    limits = [f"sidelobes up to {problem.sidelobe_ceiling_db:.0f} dB", f"a loss up to {problem.max_loss_db:g} dB"]
+    limits = [
+        "the beam in place",
+        f"sidelobes up to {problem.sidelobe_ceiling_db:.0f} dB",
+        f"a loss up to {problem.max_loss_db:g} dB",
+    ]
     if problem.max_phase_deg is not None:
         limits.append(f"phase changes up to {problem.max_phase_deg:g} degrees")
     means = f"{problem.control} control of {len(problem.adapting)} elements, with {', '.join(limits)}"

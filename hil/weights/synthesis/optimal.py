@@ -26,7 +26,8 @@ _ENGINES: dict[str, tuple[Engine, float, float]] = {
 """Each with the sizes, in unknowns squared times lobes, up to which it goes first, and follows a failed descent."""
 _NARROWEST, _WIDEST = 0.3, 4.0
 _SMALL_ARRAY, _MAX_DESCENT_ELEMENTS = 300, 2048
-_RESTARTS_RAD = (0.05, 0.4)
+_RESTARTS = ((0.05, _SMALL_ARRAY), (0.2, 32))
+"""The spread of each random start in radians, and up to how many elements it is tried even after a success."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class OptimalSolver:
 
 
 def _no_worse_than_cancelling(problem: NullProblem, applied: Complexes) -> Complexes:
-    """A null near the beam may widen it by itself. Forbidding that would cost sidelobes, so it is allowed too."""
+    """A null near the beam may widen or push it. Where forbidding that costs sidelobes or depth, it is allowed."""
     freedom, lobe = Freedom.of(problem), problem.main_lobe
     if problem.array.elements > _SMALL_ARRAY:
         return applied
@@ -58,11 +59,15 @@ def _no_worse_than_cancelling(problem: NullProblem, applied: Complexes) -> Compl
     def highest_db(each: Complexes) -> float:
         return sidelobe_db(problem.array, excitation(each), problem.look)
 
-    if problem.depth_of(excitation(plain)) > problem.depth_db or highest_db(applied) <= highest_db(plain) + 0.05:
+    def deep(each: Complexes) -> bool:
+        return problem.depth_of(excitation(each)) <= problem.depth_db
+
+    to_beat_db = highest_db(applied) - 0.05 if deep(applied) else problem.sidelobe_ceiling_db
+    if not deep(plain) or highest_db(plain) >= to_beat_db:
         return applied
     radii = np.clip(MainLobe.of(lobe.chart, excitation(plain), SKIRT).radii, lobe.radii, 1.25 * lobe.radii)
     tried = (applied, plain, _solve(problem, replace(lobe, radii=radii)))
-    return min((each for each in tried if problem.depth_of(excitation(each)) <= problem.depth_db), key=highest_db)
+    return min(filter(deep, tried), key=highest_db)
 
 
 def _fit_beamwidth(problem: NullProblem, widest_deg: float) -> Complexes:
@@ -93,9 +98,9 @@ def _solve(problem: NullProblem, lobe: MainLobe) -> Complexes:
     # even change the taper a little, which lowers sidelobes, and is the only way to null mirror directions.
     freedom = Freedom.of(replace(problem, symmetric=bool(problem.symmetric)))
     rng = np.random.default_rng(0)
-    for spread_rad in _RESTARTS_RAD:
+    for spread_rad, worth_up_to in _RESTARTS:
         reached = any(_rank(problem, lobe, applied)[0] == 0 for applied in results)
-        if reached and (len(results) > 1 or problem.array.elements > _SMALL_ARRAY):
+        if reached and problem.array.elements > worth_up_to:
             break
         start = rng.uniform(-1, 1, freedom.size) * min(freedom.max_phase_rad, spread_rad)
         results.append(_solve_from(freedom, lobe, start))

@@ -107,3 +107,9 @@ def test_the_descent_for_large_arrays_comes_near_the_exact_optimum(control, monk
     descended = synthesize(problem)
     assert descended.reached
     assert descended.sidelobe_db < exact.sidelobe_db + 0.7
+
+
+def test_a_null_that_a_tiny_array_can_make_only_by_pushing_its_beam_is_made():
+    result = synthesize(line_problem([70], array=line(2), control="phase"))
+    assert level_db(result.weights.conj(), [70]) <= -60
+    assert result.reached
