@@ -74,7 +74,9 @@ def command(
         "samples": run.shape[1],
         "file": path.resolve(),
     }
-    use = f'To use it, give --alignment {out}, or name it in [receiver]: alignment = "{out.name}"'
+    folder, whole = rig_file.resolve().parent, out.resolve()
+    name = (whole.relative_to(folder) if whole.is_relative_to(folder) else whole).as_posix()
+    use = f'To use it, give --alignment {out}, or name it in [receiver]: alignment = "{name}"'
     text = "\n".join([_table(fit), f"Phases are good to {fit.uncertainty_deg:.2g} degrees rms.", *fit.notes])
     shortfall = doubt and f"{doubt} The result is in {path} for study, and {out} was not written."
     return Result(data, text if doubt else f"{text}\nWrote {out}. {use}", shortfall)

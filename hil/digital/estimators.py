@@ -26,7 +26,8 @@ def eigen(matrix: Complexes) -> tuple[Reals, Complexes]:
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -0.05 * values[-1]:
         raise InputError("The covariance has negative eigenvalues. It needs each channel's power on its diagonal.")
-    return np.maximum(values[::-1], EIGENVALUE_FLOOR * values[-1]), vectors[:, ::-1]
+    # A negative one shows how far rounding reaches, as in a noiseless matrix stored in single precision.
+    return np.maximum(values[::-1], max(EIGENVALUE_FLOOR * values[-1], -3 * values[0])), vectors[:, ::-1]
 
 
 class Estimator:

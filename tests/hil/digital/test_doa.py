@@ -188,3 +188,28 @@ def test_lofar_sees_cassiopeia_a_cygnus_a_and_the_sun(samples, method, sources):
     found = find_directions(array, matrix, UP, sources=sources, method=method, equalize=True)
     sky = [(90 - elevation, 90 - azimuth) for azimuth, elevation in ((300.0, 68.9), (296.0, 32.6), (97.6, 35.2))]
     assert errors_deg(pairs(found.directions), sky).max() < 1.5
+
+
+def test_rounding_in_a_noiseless_covariance_is_not_counted_as_sources():
+    matrix = (true_covariance(LINE, [(20, 0, 10), (33, 180, 0)]) - np.eye(8)).astype(np.complex64)
+    assert find_directions(LINE, matrix, UP).sources == 2
+
+
+def test_channels_that_are_out_of_step_draw_a_warning():
+    x = snapshots(RING, [(50, 40, 30)], 4000, np.random.default_rng(0))
+    x = np.array([np.roll(row + np.roll(row, 1) + np.roll(row, 2), n) for n, row in enumerate(x)])
+    assert "hil align" in " ".join(find_directions(RING, x @ x.conj().T, UP, snapshots=4000).notes)
+
+
+@pytest.mark.parametrize("method", ["music", "capon", "bartlett"])
+def test_heights_that_are_only_survey_errors_do_not_flip_or_double_a_source(method):
+    sources = [(20, 40, 10), (55, 170, 10)]
+    for seed in range(3):
+        matrix = true_covariance(scattered(0, 14, seed), sources)
+        found = find_directions(scattered(0.08, 14, seed), matrix, UP, sources=2, method=method)
+        assert errors_deg(pairs(found.directions), sources).max() < 5
+
+
+def test_two_real_sources_that_mirror_each_other_are_both_found():
+    array, sources = scattered(0.08), [(30, 40, 20), (150, 40, 20)]
+    assert errors_deg(pairs(estimate(array, sources).directions), sources).max() < 0.5
