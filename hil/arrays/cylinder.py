@@ -128,5 +128,5 @@ def _with_slope(orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _reference_gain(model: DipolesByCylinder, array: Array) -> float:
     """That at which the average port radiates all the power that it is given."""
     theta, phi, shares = sphere_quadrature(int(array.wavenumber_rad_m * model.radius_m) + 32)
-    power = (np.abs(array.fields(theta, phi)) ** 2).sum(axis=-1).mean(axis=-1)
+    power = (np.abs(model.fields(array, *np.broadcast_arrays(theta, phi))) ** 2).sum(axis=-1).mean(axis=-1)
     return float(1 / (shares * power).sum())

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import typer
+from numpy.typing import NDArray
 
 from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, null_depth_db, sidelobe_db
 from hil.arrays.directions import sphere_quadrature, split_angles
@@ -14,7 +15,7 @@ from hil.arrays.types import Complexes
 from hil.arrays.units import field_db
 from hil.cli.options import RigPath, command_rig, command_wire
 from hil.cli.output import Result, table
-from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, parse_constraint, solve
+from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, on_live_channels, parse_constraint, solve
 from hil.devices import Rig
 from hil.errors import InputError, suggest
 from hil.formats.covariance_file import read_covariance
@@ -99,7 +100,10 @@ def command(
         raise InputError(f"{csv}: a table's name must end in .csv or .txt.")
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
-    weights = excitation(read_excitation(from_file, rig.array.elements)) if from_file else solve(request)
+    if from_file is None:
+        weights = solve(on_live_channels(request, _alive(rig)))
+    else:
+        weights = excitation(read_excitation(from_file, rig.array.elements))
     beams, codes = {method: weights}, None
     if apply or quantized or "controller" in rig.devices:
         codes = _codes(rig, request, weights, quantized)
@@ -141,9 +145,14 @@ def _request(rig: Rig, method: str, look: str | None, nulls: list[str], options:
     return Request(method, array, wanted.direction, [each.direction for each in interferers], options)
 
 
+def _alive(rig: Rig) -> NDArray[np.bool_]:
+    strength = np.ones(rig.array.elements) if rig.calibrated is None else np.abs(rig.calibrated.channel_gains)
+    return np.asarray(strength > 0.1 * np.median(strength))
+
+
 def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Codes:
     quantizer, array = rig.quantizer, request.array
-    if (weak := quantizer.out_of_range(weights)).size:
+    if (weak := np.intersect1d(quantizer.out_of_range(weights), np.flatnonzero(_alive(rig)))).size:
         listed = ", ".join(map(str, weak[:8] + 1)) + (" and more" if weak.size > 8 else "")
         _log.warning("The attenuators cannot go low enough on element %s, which get their lowest state.", listed)
     if not search:

@@ -1,15 +1,17 @@
 """What ``hil weights`` is asked for, and the solver that answers it."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hil.arrays import Array, Direction, compensate
+from hil.arrays import Array, Coupled, Direction, compensate
 from hil.arrays.types import Complexes
 from hil.errors import InputError, suggest
 from hil.weights import Emitter, Noise, lcmv, max_sir, mvdr, null_steering, steer
+from hil.weights.covariance import as_covariance
 from hil.weights.solvers import DEFAULT_INR_DB
 
 METHODS = {
@@ -83,6 +85,22 @@ def parse_constraint(text: str) -> tuple[Direction, complex]:
     return Direction.parse(where), complex(10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg)))
 
 
+def on_live_channels(request: Request, alive: NDArray[np.bool_]) -> Request:
+    """The request with dead channels deaf, so that no null relies on them."""
+    if alive.all() or request.method == "steer":
+        return request
+    _log.warning(
+        "The calibration found no signal on element %s. The weights use the others only.",
+        ", ".join(map(str, np.flatnonzero(~alive) + 1)),
+    )
+    array, options = request.array, dict(request.options)
+    if "covariance" in options:
+        measured = as_covariance(options["covariance"], array.elements)
+        options["covariance"] = measured * np.outer(alive, alive) + np.diag(~alive * measured.diagonal()[alive].mean())
+    deaf = Coupled(np.diag(alive).astype(complex), array.model)
+    return replace(request, array=replace(array, taper=array.taper * alive, model=deaf), options=options)
+
+
 def solve(request: Request) -> Complexes:
     array, look, nulls, options = request.array, request.look, request.nulls, request.options
     measured = {"covariance": options.get("covariance"), "loading": options.get("loading", 0.0)}
@@ -90,7 +108,7 @@ def solve(request: Request) -> Complexes:
         if nulls:
             _log.warning("steer places no nulls. The levels in those directions are only reported.")
         return _compensated(array, look) if options.get("compensate") else steer(array, look)
-    if np.ptp(array.taper) and not options.get("keep_taper"):
+    if np.ptp(array.taper[array.taper != 0]) and not options.get("keep_taper"):
         _log.info("This method does not use the rig's taper. --method nsb --keep-taper does.")
     if request.method == "lcmv":
         constraints = [(look, 1), *((each, 0) for each in nulls), *options.get("constraint", ())]

@@ -14,7 +14,7 @@ import numpy as np
 
 from hil.arrays import PatternSet
 from hil.errors import InputError
-from hil.files import PathLike, file_errors
+from hil.files import PathLike, atomic_file, file_errors
 
 SUFFIX = ".hilp"
 STORE_VERSION = 1
@@ -43,22 +43,12 @@ def write_store(path: PathLike, patterns: PatternSet) -> Path:
         "positions_m": None if patterns.positions_m is None else patterns.positions_m.tolist(),
     }
     head = _MARK + json.dumps(header).encode() + b"\n"
-    target = Path(path)
-    partial = target.parent / f".{target.name}.{os.getpid()}.part"
-    with file_errors(path, "write"):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.write(head + b" " * (-len(head) % _ALIGNMENT))
-                for plane in patterns.fields:
-                    for row in plane:
-                        file.write(np.ascontiguousarray(row, dtype=_VALUES).tobytes())
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    return target
+    with atomic_file(path) as file:
+        file.write(head + b" " * (-len(head) % _ALIGNMENT))
+        for plane in patterns.fields:
+            for row in plane:
+                file.write(np.ascontiguousarray(row, dtype=_VALUES).tobytes())
+    return Path(path)
 
 
 def open_store(path: PathLike) -> PatternSet:

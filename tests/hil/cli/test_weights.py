@@ -1,5 +1,6 @@
 import csv
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +88,23 @@ def test_apply_latches_codes_whose_null_another_labs_physics_confirms(weights):
         assert ran.json["codes_null_depth_db"] == pytest.approx(depths[-1:], abs=0.01)
     assert ran.json["null_depth_db"] == ran.json["codes_null_depth_db"]
     assert depths[1] < depths[0] - 15 < -45
+
+
+@pytest.mark.parametrize("more", [[], ["--keep-taper"], ["--covariance", "r.npy"]])
+def test_a_null_does_not_rely_on_a_channel_that_the_calibration_found_dead(weights, monkeypatch, more):
+    gains = np.where(np.arange(16) == 5, 0, 1)
+    np.save("r.npy", np.diag(gains))
+
+    def calibrated_rig(path):
+        rig = hil.load_rig(path)
+        return replace(rig, calibrated=replace(rig.quantizer, channel_gains=gains))
+
+    monkeypatch.setattr("hil.cli.weights.command_rig", calibrated_rig)
+    ran = weights(SQUARE + CONTROLLER.replace("bits = 4", "bits = 8"), "--null", "45,120", "--json", *more)
+    assert abs((excitation(ran) * gains) @ steering(45, 120)) < 1e-9
+    assert ran.json["codes_null_depth_db"][0] < -35
+    assert "no signal on element 6" in ran.err
+    assert "cannot go low enough" not in ran.err
 
 
 def test_emitters_get_their_gains_and_searched_codes_keep_more_of_the_sir(weights):
