@@ -16,7 +16,7 @@ from hil.devices import Rig
 from hil.errors import InputError
 from hil.formats.tables import write_csv
 from hil.quantization import Codes, round_codes
-from hil.rig.coded_synthesis import code_window, synthesize_codes
+from hil.rig.coded_synthesis import code_window, synthesize_codes, without_dead_channels
 from hil.weights.synthesis import BatSolver, LinearSolver, NullProblem, Sector, Synthesis, expected_depth, synthesize
 from hil.weights.synthesis.problem import CONTROLS, Control
 from hil.weights.synthesis.solving import SOLVERS, Solver, find_solver
@@ -91,6 +91,8 @@ def command(
     else:
         if apply:
             code_window(problem, rig.quantizer)
+        if rig.calibrated:
+            problem = without_dead_channels(problem, rig.calibrated)
         result = synthesize(problem, method)
         codes = _rounded(rig, result, needed=apply)
         rounded_db = problem.depth_of(rig.quantizer.weights(codes)) if codes else 0.0

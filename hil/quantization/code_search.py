@@ -111,10 +111,11 @@ def _scaled(ladders: Ladders, wanted: Complexes) -> Complexes:
     resting = np.abs(ladders.quantizer.excitation(ladders.fixed))
     held = np.ones(len(wanted), dtype=bool)
     held[ladders.members[ladders.top[:, 1] > 0]] = False
+    held[ladders.quantizer.dead_elements] = False
     if wanted[held].any():
         return wanted * float(resting[held] @ np.abs(wanted[held]) / np.sum(np.abs(wanted[held]) ** 2))
     highest = np.abs(ladders.quantizer.excitation(ladders.codes(ladders.top)))
-    alive = highest > 0.1 * np.median(highest)
+    alive = np.delete(np.arange(len(wanted)), ladders.quantizer.dead_elements)
     return wanted / float((np.abs(wanted[alive]) / highest[alive]).max())
 
 

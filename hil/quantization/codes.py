@@ -123,6 +123,12 @@ class Quantizer:
         lowest = np.abs(self.attenuator.for_elements(self.elements)).min(axis=1) * self._through()
         return np.flatnonzero(np.abs(self._target(weights)) * 10 ** (tolerance_db / 20) < lowest)
 
+    @property
+    def dead_elements(self) -> Integers:
+        """The channels that a calibration found at least 20 dB weaker than the median one."""
+        strength = np.abs(self.channel_gains)
+        return np.flatnonzero(strength <= 0.1 * np.median(strength))
+
     def _through(self) -> np.ndarray:
         mean: np.ndarray = np.abs(self.phase.for_elements(self.elements)).mean(axis=1)
         return mean
@@ -132,10 +138,10 @@ class Quantizer:
         wanted = excitation(weights)
         if wanted.shape != (self.elements,) or not np.isfinite(wanted).all() or not wanted.any():
             raise InputError(f"Quantizing needs {self.elements} finite weights that are not all zero.")
-        strength = np.abs(self.channel_gains)
+        gains = self.channel_gains.copy()
         # Making up for a dead channel would turn all the others down to nothing.
-        alive = strength > 0.1 * np.median(strength)
-        target = wanted / np.where(alive, self.channel_gains, np.median(strength))
+        gains[self.dead_elements] = np.median(np.abs(gains))
+        target = wanted / gains
         highest = np.abs(self.attenuator.for_elements(self.elements)).max(axis=1) * self._through()
         scaled: Complexes = target / (np.abs(target) / highest).max()
         return scaled

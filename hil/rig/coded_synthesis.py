@@ -1,5 +1,6 @@
 """Null synthesis on real codes: the solvers, which know no hardware, joined to the search over state tables."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from hil.quantization import Codes, Quantizer, Window, round_codes, search_codes
 from hil.weights.synthesis import NullProblem, Synthesis, assess
 from hil.weights.synthesis.solving import Solver, find_solver, solve
 
+_log = logging.getLogger(__name__)
 _SPARE_DB = 8.0
 """A sector that only just reaches its depth leaves no room for the steps of the codes."""
 
@@ -26,6 +28,11 @@ class CodedSynthesis:
 
 def synthesize_codes(problem: NullProblem, quantizer: Quantizer, solver: str | Solver = "optimal") -> CodedSynthesis:
     """Solve within what the hardware can do, then search its codes. What does not adapt keeps its quiescent code."""
+    if problem.resting is not None or problem.amplitude_range is not None:
+        raise InputError("On codes, the hardware sets resting and amplitude_range. Leave them out of the problem.")
+    if quantizer.elements != problem.array.elements:
+        raise InputError(f"The array has {problem.array.elements} elements, but the quantizer {quantizer.elements}.")
+    problem = without_dead_channels(problem, quantizer)
     chosen, window = find_solver(solver), code_window(problem, quantizer)
     problem = _on_hardware(problem, quantizer)
     weights = solve(problem, chosen)
@@ -41,6 +48,18 @@ def synthesize_codes(problem: NullProblem, quantizer: Quantizer, solver: str | S
         )
     result = assess(problem, quantizer.weights(codes), advice)
     return CodedSynthesis(codes, result, problem.depth_of(quantizer.weights(rounded)))
+
+
+def without_dead_channels(problem: NullProblem, quantizer: Quantizer) -> NullProblem:
+    """The problem in which the channels that a calibration found dead give nothing and do not adapt."""
+    dead = quantizer.dead_elements
+    if not dead.size:
+        return problem
+    numbers = ", ".join(str(element + 1) for element in dead)
+    _log.warning("Solving without element %s (counting from 1), which the calibration found dead.", numbers)
+    resting = excitation(problem.base)
+    resting[dead] = 0
+    return replace(problem, elements=np.setdiff1d(problem.adapting, dead).tolist(), resting=resting)
 
 
 def code_window(problem: NullProblem, quantizer: Quantizer) -> Window:
@@ -68,9 +87,7 @@ def code_window(problem: NullProblem, quantizer: Quantizer) -> Window:
 
 def _on_hardware(problem: NullProblem, quantizer: Quantizer) -> NullProblem:
     """The problem with all that is held, or limited, at its real quiescent state, and the attenuators' range."""
-    if problem.resting is not None or problem.amplitude_range is not None:
-        raise InputError("On codes, the hardware sets resting and amplitude_range. Leave them out of the problem.")
-    real = quantizer.excitation(quantizer.quantize(excitation(problem.base)))
+    real = quantizer.excitation(quantizer.quantize(problem.array.quiescent_weights(problem.look)))
     real = real / np.abs(real).max()
     free = np.isin(np.arange(len(real)), problem.adapting)
     amplitude = np.abs(np.where(free & (problem.control != "phase"), problem.base, real))

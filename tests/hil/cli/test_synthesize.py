@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +115,18 @@ def test_nulls_from_a_planar_arrays_embedded_patterns_hold_when_nec2_is_driven(h
     assert ran.status == 0
     beam, null = np.abs(nec.driven(tmp_path / "driven.out", applied(ran.json), [(95, 10), (93, 325)])[:, 0])
     assert 20 * np.log10(null / beam) < -65
+
+
+@pytest.mark.parametrize("quantized", [[], ["--quantized"]])
+@pytest.mark.parametrize(("control", "gain"), [("complex", 0), ("phase", 0.01), ("amplitude", 0.01)])
+def test_a_channel_that_the_calibration_found_dead_is_left_out(hil_cli, monkeypatch, control, gain, quantized):
+    write_rig(port=1)
+    rig = hil.load_rig("rig.toml")
+    calibrated = replace(rig.quantizer, channel_gains=np.where(np.arange(16) == 4, gain, 1))
+    monkeypatch.setattr("hil.cli.synthesize.command_rig", lambda path: replace(rig, calibrated=calibrated))
+    ran = hil_cli("synthesize", "rig.toml", "--control", control, "--null", "90,110", *quantized, "--json")
+    assert ran.status == 0
+    assert "without element 5" in ran.err
+    assert abs(applied(ran.json)[4]) <= gain
+    real = calibrated.excitation(hil.Codes(ran.json["phase_codes"], ran.json["attenuator_codes"]))
+    assert figures(real, [-20], look=20)[0] < (-60 if quantized else -38)
