@@ -10,14 +10,11 @@ more. The papers' step of 0.01 is shown too: it is meant for a start near the op
 The exit status is 1 if our result is worse or the ratio is missed.
 """
 
-import os
-import platform
 import sys
 import time
-from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
+from machine import describe
 from niapy.algorithms.basic import BatAlgorithm
 from niapy.problems import Problem
 from niapy.task import Task
@@ -59,13 +56,6 @@ def theirs(seed):
     return algorithm.run(Task(problem=Null(), max_iters=ITERATIONS))[1]
 
 
-def processor():
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor() or platform.machine()
-
-
 def main():
     optimum = fitness(np.linalg.lstsq(matrix.T, wanted, rcond=None)[0])
     runs = {ours: [], theirs: []}
@@ -75,8 +65,7 @@ def main():
                 began = time.process_time()
                 results.append((search(seed) / optimum - 1, time.process_time() - began))
     (our_excess, our_s), (their_excess, their_s) = (np.median(results, axis=0) for results in runs.values())
-    print(", ".join(f"{name} {version(name)}" for name in ("arrayhil", "niapy", "numpy")))
-    print(f"Python {platform.python_version()} on {processor()}, {os.cpu_count()} cores, one in use")
+    print(describe("niapy"))
     print(f"Medians of {SEEDS} seeds; the fitness is given as its excess over the closed-form optimum, {optimum:.4f}.")
     print(f"  arrayhil  {1000 * our_s:7.1f} ms CPU  {100 * our_excess:.3f} %")
     print(f"  NiaPy     {1000 * their_s:7.1f} ms CPU  {100 * their_excess:.3f} %")

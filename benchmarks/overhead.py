@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import serial
+from machine import describe
 
 import hil
 from hil.formats.driver_section import Wire
@@ -73,5 +74,6 @@ def start_up():
 
 
 if __name__ == "__main__":
+    print(describe("pyserial", "pyvisa-py"))
     loop_overhead()
     start_up()

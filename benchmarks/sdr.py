@@ -6,18 +6,16 @@
 Times are CPU time on one thread. The exit status is 1 if answers disagree or a target is missed.
 """
 
-import os
-import platform
 import subprocess
 import sys
 import tempfile
 import time
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 from doa_py.algorithm import music
 from doa_py.arrays import UniformLinearArray
+from machine import describe
 from threadpoolctl import threadpool_limits
 
 from hil import Array, Direction
@@ -155,11 +153,7 @@ def against_the_bound():
 
 
 def main():
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    processor = next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor())
-    print(f"{processor} ({platform.machine()}), {os.cpu_count()} cores; Python {platform.python_version()}")
-    print(", ".join(f"{name} {version(name)}" for name in ("arrayhil", "doa_py", "numpy", "scipy")))
+    print(describe("doa_py"))
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
         met = [*music_against_doa_py(), *mvdr_stream(Path(folder)), *against_the_bound()]
     return int(not all(met))

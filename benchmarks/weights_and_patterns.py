@@ -6,17 +6,15 @@
 Times are the least CPU time of several interleaved rounds, on one thread. The exit status is 1 if a goal is missed.
 """
 
-import os
-import platform
 import subprocess
 import sys
 import tempfile
 import time
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import phased_array as peer
+from machine import describe
 from threadpoolctl import threadpool_limits
 
 import hil
@@ -138,20 +136,8 @@ def memory(folder):
     yield "hil weights on it", peak_mb(f"from hil.cli import main\nassert main({arguments!r}) == 0")[0], "MB", 150
 
 
-def processor():
-    info = Path("/proc/cpuinfo")
-    names = (
-        [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line]
-        if info.exists()
-        else []
-    )
-    return names[0] if names else platform.processor()
-
-
 def main():
-    names = ("arrayhil", "phased-array-modeling", "numpy", "scipy")
-    print(", ".join(f"{name} {version(name)}" for name in names))
-    print(f"Python {platform.python_version()}, {platform.system()}, {processor()}, {os.cpu_count()} cores\n")
+    print(describe("phased-array-modeling"))
     missed = False
     print(f"{'job':40}{'ours, us':>10}{'other, us':>11}{'ratio':>8}{'goal':>7}")
     with threadpool_limits(1):

@@ -11,10 +11,18 @@ from hil.version import __version__ as __version__
 if TYPE_CHECKING:
     from hil.adaptive import *  # noqa: F403
     from hil.arrays import *  # noqa: F403
+    from hil.calibration import calibrate as calibrate
+    from hil.calibration import check as check
     from hil.devices import Rig as Rig
+    from hil.digital import Beam as Beam
+    from hil.digital import Beamformer as Beamformer
+    from hil.digital import find_directions as find_directions
     from hil.errors import DeviceError as DeviceError
     from hil.errors import HilError as HilError
     from hil.errors import InputError as InputError
+    from hil.formats.driver_section import Wire as Wire
+    from hil.formats.patterns import read_patterns as read_patterns
+    from hil.formats.recordings import open_recording as open_recording
     from hil.quantization import *  # noqa: F403
     from hil.rig import *  # noqa: F403
     from hil.rig.coded_synthesis import synthesize_codes as synthesize_codes
@@ -37,6 +45,11 @@ _EXPORTS = {
     "hil.quantization": "Codes Quantizer StateTable Window search_codes",
     "hil.devices": "Rig",
     "hil.adaptive": "Adaptation adapt",
+    "hil.calibration": "calibrate check",
+    "hil.digital": "Beam Beamformer find_directions",
+    "hil.formats.driver_section": "Wire",
+    "hil.formats.patterns": "read_patterns",
+    "hil.formats.recordings": "open_recording",
     "hil.rig": "load_rig open_rig",
     "hil.rig.coded_synthesis": "synthesize_codes",
 }

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 
 from hil.version import __version__
 
@@ -27,7 +26,6 @@ COMMANDS = {
     "campaign": "Sweep a simulated bench over seeds and settings.",
     "reproduce": "Run the cases of a paper, with plots and a table.",
 }
-COMMANDS = {name: text for name, text in COMMANDS.items() if find_spec(f"hil.cli.{name}")}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

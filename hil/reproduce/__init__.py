@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPERS = {"haupt": "haupt", "embedded": "embedded", "dual-pol": "dual_pol", "coupling": "coupling", "bat": "bat"}
+PAPERS = {
+    "haupt": "haupt",
+    "cancellation": "cancellation",
+    "embedded": "embedded",
+    "dual-pol": "dual_pol",
+    "coupling": "coupling",
+    "bat": "bat",
+}
 """The name on the command line, and its module."""
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[str], None]]]
