@@ -28,6 +28,8 @@ class LineChannel:
         self._end = re.compile(re.escape(ending.encode()) if ending else rb"[\r\n]")
         self._prompt = self.framing.prompt.strip().encode()
         self._buffer = b""
+        self.surprise = b""
+        """What had come in place of the last reply that failed."""
 
     def send(self, line: str) -> None:
         """Send a line in one write, and take its echo if the device gives one."""
@@ -74,7 +76,7 @@ class LineChannel:
             hint = " The device echoes: set echo = true."
         elif not (reply.isascii() and reply.isprintable()):
             hint = self._baud_hint()
-        got = reply.encode("latin-1")[:80]
+        self.surprise = got = reply.encode("latin-1")[:80]
         return BadReplyError(f'{self.link.name}: "{request}" was answered with {got!r}, not {wanted}.{hint}')
 
     def _clean(self, line: bytes) -> bytes:
@@ -85,6 +87,7 @@ class LineChannel:
 
     def _silence(self, request: str, patience_s: float) -> BadReplyError:
         got, self._buffer = self._buffer.strip()[:80], b""
+        self.surprise = got
         if got and got.isascii() and got.decode().isprintable():
             hint = ' If replies have no line end, set read_termination = "".'
         else:

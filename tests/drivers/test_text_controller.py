@@ -78,3 +78,68 @@ def test_retries_are_bounded_and_the_error_shows_the_bytes(reply, message):
 def test_a_code_out_of_range_never_reaches_the_wire():
     with expect() as link, pytest.raises(hil.InputError, match="code 256"):
         opened(link).apply(Codes([0, 256], [0, 0]))
+
+
+ALIVE = (b"*ESR?\n", b"0\n")
+UNANSWERED = [(sent, b"") for sent, _ in WHOLE]
+HEARTBEAT = {"heartbeat": "*ESR?", "heartbeat_reply": "0"}
+
+
+def test_a_controller_that_answers_only_its_heartbeat_is_waited_for_and_shows_a_silent_restart():
+    with expect(ALIVE, *UNANSWERED, ALIVE, ALIVE, (b"*ESR?\n", b"128\n"), ALIVE, *UNANSWERED, ALIVE) as link:
+        controller = opened(link, acknowledge=None, **HEARTBEAT)
+        controller.apply(FIRST)
+        assert [controller.holds(), controller.holds()] == [True, False]
+        controller.apply(FIRST)
+
+
+def test_a_controller_that_never_answers_is_given_time_to_start_and_to_act(monkeypatch):
+    slept, listened = [], []
+    monkeypatch.setattr("time.sleep", slept.append)
+    with expect(*UNANSWERED) as link:
+        monkeypatch.setattr(link, "_read", lambda timeout_s: listened.append(timeout_s) or b"")
+        controller = opened(link, acknowledge=None)
+        assert sum(listened) > 2
+        controller.apply(FIRST)
+    assert sum(slept) == pytest.approx(29 * 11 / 115200 + 0.003 + 0.02)
+
+
+def test_a_complaint_from_a_controller_that_should_be_silent_is_not_missed():
+    script = [*UNANSWERED[:2], (b"LATCH\n", b"ERR\n")]
+    with expect(*script) as link, pytest.raises(hil.DeviceError, match="ERR"):
+        opened(link, acknowledge=None, tries=1).apply(FIRST)
+
+
+def test_a_mute_controller_gets_time_to_start_before_its_last_try(monkeypatch):
+    listened = []
+    with expect(*[UNANSWERED[0]] * 2, *WHOLE) as link:
+        read = link._read
+        monkeypatch.setattr(link, "_read", lambda timeout_s: listened.append(timeout_s) or read(timeout_s))
+        opened(link).apply(FIRST)
+    assert listened.count(0.1) == 25
+
+
+@pytest.mark.parametrize("slip", [b"", b"O", b"\xfeK\n"])
+def test_a_link_too_lossy_for_the_whole_state_gets_single_lines_repeated(slip, caplog):
+    broken = [WHOLE[0], (WHOLE[1][0], slip)]
+    with expect(*broken * 4, *WHOLE[1:]) as link:
+        opened(link).apply(FIRST)
+    assert "single lines are now repeated" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("broken", "keys"),
+    [
+        ([WHOLE[0], (WHOLE[1][0], b"boot\n")], {}),
+        ([WHOLE[0], UNANSWERED[1]], {"repeat_lines": False}),
+        ([WHOLE[0], UNANSWERED[1]], {"latch": None}),
+    ],
+)
+def test_no_line_is_repeated_alone_where_that_could_hide_a_restart(broken, keys):
+    with expect(*broken * 3) as link, pytest.raises(hil.DeviceError, match="Gave up"):
+        opened(link, **keys).apply(FIRST)
+
+
+def test_a_latch_is_never_repeated_alone():
+    with expect(*[*WHOLE[:2], UNANSWERED[2]] * 4) as link, pytest.raises(hil.DeviceError, match="Gave up"):
+        opened(link).apply(FIRST)

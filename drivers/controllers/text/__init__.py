@@ -1,0 +1,6 @@
+"""A lab-built controller that takes one line of text for each element."""
+
+from drivers.controllers.text.controller import TextController
+from drivers.controllers.text.settings import TextControllerSettings
+
+__all__ = ["TextController", "TextControllerSettings"]

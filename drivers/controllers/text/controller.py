@@ -1,0 +1,192 @@
+"""Sending a setting as lines of text, and knowing afterwards that it is there."""
+
+import logging
+import re
+import time
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from drivers.transports.lines import LineChannel
+from hil.errors import BadReplyError, DeviceError
+from hil.quantization import Codes, Quantizer
+
+if TYPE_CHECKING:
+    from drivers.controllers.text.settings import TextControllerSettings
+
+_log = logging.getLogger(__name__)
+_USUAL_BOOT_S = 2.5
+"""An Arduino, which restarts when its port opens, is deaf for up to two seconds."""
+_LINE_S = 0.001
+"""What firmware that does not answer is allowed for each line."""
+
+
+class TextController:
+    """Any surprise on the line may be a restart, so each is answered by sending the whole state again."""
+
+    def __init__(self, channel: LineChannel, quantizer: Quantizer, settings: "TextControllerSettings") -> None:
+        self.quantizer = quantizer
+        self._channel, self._settings = channel, settings
+        self._held: Codes | None = None
+        self._in_step = False
+        """Whether every line sent has had its own reply, and nothing else has come."""
+        self._last_line = ""
+        self._lossy = False
+        """Whether replies fail so often that the whole state does not get through in one pass."""
+        self._answered = 0
+        """Lines that went well in the latest pass."""
+        self._told_of_repeats = False
+
+    def open(self) -> None:
+        self._channel.link.open()
+        self._held, self._lossy, self._told_of_repeats = None, False, False
+        self._await_boot(quiet_s=0.02, unseen=not self._settings.answers)
+        self._in_step = True
+
+    def close(self) -> None:
+        self._channel.link.close()
+
+    def apply(self, codes: Codes, *, everything: bool = False) -> None:
+        self.quantizer.check(codes)
+        settings = self._settings
+        if everything or settings.send == "all":
+            self._held = None
+        failures: Counter[str] = Counter()
+        slips, booting = 0, False
+        while True:
+            try:
+                return self._send(codes, booting)
+            except BadReplyError as error:
+                # A noisy line fails somewhere else each time, and deserves more passes than a dead one.
+                failures[line := self._last_line] += 1
+                slips += bool(self._answered and line and self._is_slip(line, self._channel.surprise))
+                mute = bool(line) and not (self._answered or self._channel.surprise)
+                if slips >= max(settings.tries, 3) and settings.repeat_lines and settings.latch and not self._lossy:
+                    self._lossy = True
+                    failures[line] -= 1
+                elif failures[line] >= settings.tries or failures.total() >= 5 * settings.tries:
+                    hint = " If it is slow to start, raise boot_wait_s." * mute
+                    raise DeviceError(f"{error}{hint} Gave up after {failures.total()} tries.") from error
+                booting = mute and failures[line] == settings.tries - 1
+                _log.warning("%s Sending the whole state again.", error)
+
+    def holds(self) -> bool:
+        """A controller that restarted during a reading shows it here: by a boot message, or by silence."""
+        if not self._in_step or self._held is None:
+            return False
+        settings = self._settings
+        heartbeat = settings.heartbeat if settings.heartbeat is not None else self._last_line
+        self._in_step = False
+        try:
+            self._expect_quiet()
+            if heartbeat and settings.answers:
+                last_line = self._last_line
+                self._command(heartbeat, settings.heartbeat_reply)
+                self._last_line = last_line
+        except BadReplyError as error:
+            _log.warning("%s", error)
+            return False
+        self._in_step = True
+        return True
+
+    def _send(self, codes: Codes, booting: bool) -> None:
+        settings, link = self._settings, self._channel.link
+        recovering, self._in_step, held, self._answered = not self._in_step, False, self._held, 0
+        if recovering:
+            held, self._last_line = None, ""
+            if not link.connected:
+                link.reconnect()
+                booting = not settings.answers
+            self._await_boot(quiet_s=link.timeout_s / 4, unseen=booting)
+        self._expect_quiet()
+        changes = ((n, int(codes.phase[n]), int(codes.attenuator[n])) for n in codes.changed_from(held).tolist())
+        if lines := [line for change in changes for line in settings.lines(self.quantizer, *change)]:
+            if held is None:
+                for line in settings.setup:
+                    self._command(line)
+                self._catch_up()
+            for line in lines:
+                self._stage(line, repeat=recovering and self._lossy)
+            if settings.latch:
+                self._command(settings.latch)
+            if not (settings.acknowledge or self._catch_up()):
+                time.sleep(self._unanswered_s([*(settings.setup if held is None else ()), *lines]))
+            # Replies are all alike, so a late one shifts the count. The spare one then shows up here.
+            self._expect_quiet(link.timeout_s if recovering else 0.0)
+            if settings.settle_s:
+                time.sleep(settings.settle_s)
+        self._held, self._in_step = codes, True
+
+    def _command(self, line: str, reply: str | None = None) -> None:
+        self._last_line, wanted = line, reply or self._settings.acknowledge
+        self._channel.surprise = b""
+        self._channel.send(line)
+        if wanted and (got := self._channel.receive(line, wanted)) != wanted.strip():
+            raise self._channel.unexpected(line, got, f'"{wanted}"')
+        self._answered += bool(wanted or self._settings.echo)
+
+    def _stage(self, line: str, repeat: bool) -> None:
+        """Staging moves no hardware and so causes no restart. Only such a line is ever repeated by itself."""
+        link = self._channel.link
+        for left in reversed(range(self._settings.tries if repeat else 1)):
+            try:
+                return self._command(line)
+            except BadReplyError:
+                if not (left and link.connected):
+                    raise
+                if not self._is_slip(line, self._channel.surprise + b" " + self._channel.unasked(link.timeout_s)):
+                    raise
+            if not self._told_of_repeats:
+                self._told_of_repeats = True
+                _log.warning(
+                    "%s: replies fail too often for the whole state to get through, so single lines are now repeated "
+                    "within it. A silent restart among them would go unseen; repeat_lines = false forbids this.",
+                    link.name,
+                )
+        return None
+
+    def _is_slip(self, line: str, received: bytes) -> bool:
+        """Whether this is a reply gone wrong: it holds no word of its own, as a boot message would."""
+        expected = f"{line} {self._settings.acknowledge or ''}".encode()
+        return all(word in expected for word in re.findall(rb"[A-Za-z]{3,}", received))
+
+    def _catch_up(self) -> bool:
+        """Wait for a controller that answers its heartbeat alone. False if it is not of that kind."""
+        settings = self._settings
+        if settings.acknowledge or not (settings.heartbeat and settings.heartbeat_reply):
+            return False
+        self._command(settings.heartbeat, settings.heartbeat_reply)
+        return True
+
+    def _expect_quiet(self, quiet_s: float = 0.0) -> None:
+        if stray := self._channel.unasked(quiet_s):
+            settings, hint = self._settings, ""
+            if not settings.echo and self._last_line and self._last_line.encode() in stray:
+                hint = " It echoes: set echo = true."
+            elif not settings.acknowledge:
+                hint = " If it answers each line, set acknowledge."
+                hint += " If it did restart, the last few readings may not be of their settings." * (
+                    not settings.answers
+                )
+            self._last_line = ""
+            raise BadReplyError(
+                f"{self._channel.link.name}: it sent {stray[:80]!r} unasked, and may have restarted.{hint}"
+            )
+
+    def _await_boot(self, quiet_s: float, unseen: bool) -> None:
+        """``unseen``: it may be starting, and nothing later would show that."""
+        time.sleep(self._settings.boot_wait_s)
+        if unseen and self._channel.link.baud and "boot_wait_s" not in self._settings.model_fields_set:
+            for _ in range(round(_USUAL_BOOT_S / 0.1)):
+                if self._channel.unasked(0.1):
+                    break
+        self._channel.unasked(quiet_s)
+
+    def _unanswered_s(self, lines: list[str]) -> float:
+        """With no reply to wait for, this is all that keeps a reading from overtaking its setting."""
+        settings = self._settings
+        if settings.echo:
+            return settings.latch_wait_s
+        lines = [*lines, settings.latch or ""]
+        characters = sum(len(line) + len(settings.write_termination) for line in lines)
+        wire_s = 11 * characters / (self._channel.link.baud or settings.baud)
+        return wire_s + _LINE_S * len(lines) + settings.latch_wait_s
