@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from drivers.instruments.number_format import NumberFormat
 from drivers.transports.dry_link import DryChannel
 from drivers.transports.lines import LineChannel
 from drivers.transports.settings import LineDeviceSettings
@@ -43,6 +44,7 @@ class ScpiInstrument:
         self.after_setup: Callable[[], None] = lambda: None
         """Runs each time that the instrument has been set up, which is again after any fault."""
         self._opened = False
+        self._formats: dict[str, NumberFormat] = {}
         self._in_step = True
         """False while a reply may be on its way that nothing waits for. It outlasts ``close``."""
         self._set_up_due = False
@@ -128,6 +130,8 @@ class ScpiInstrument:
                 f'{self.name}: "{command}" was answered with {reply[:40]}, which is SCPI for no reading. '
                 "Check the instrument's range and trigger."
             )
+        if self._formats.setdefault(command, NumberFormat()).cut_short(reply):
+            raise self._foreign(command, reply, "a number as long as those before")
         return numbers
 
     def confirm(self, query: str, wanted: float, tolerance: float) -> None:

@@ -95,3 +95,22 @@ def test_a_refused_connection_fails_on_opening():
         visa = f"TCPIP::127.0.0.1::{unlistening.getsockname()[1]}::SOCKET"
         with pytest.raises(hil.DeviceError, match=r"SOCKET: cannot (connect|open)"):
             ScpiMeterSettings(driver="scpi", unit="dBm", visa=visa, timeout_s=0.5).build(CONTEXT).open()
+
+
+@pytest.mark.parametrize(
+    ("usual", "short"), [(b"-3.4700E+01", b"-3.47"), (b"-3.4700E+01", b"-3.4700E+0"), (b"-34.700", b"-3")]
+)
+def test_a_number_that_lost_its_end_is_no_reading(usual, short):
+    with expect(*[(b"READ?\n", reply + b"\n") for reply in [usual] * 3 + [short] * 2]) as link:
+        meter = opened(link, sync_query="")
+        assert [meter.read_dbm() for _ in range(3)] == [-34.7] * 3
+        with pytest.raises(BadReplyError, match="as long as those before"):
+            meter.read_dbm()
+        assert meter.read_dbm() == float(short)
+
+
+def test_a_meter_that_drops_trailing_zeros_loses_no_reading():
+    replies = [b"-34.7123", b"-34.7124", b"-34.7125", b"-34.712", b"-9.5", b"-34"]
+    with expect(*[(b"READ?\n", reply + b"\n") for reply in replies]) as link:
+        meter = opened(link)
+        assert [meter.read_dbm() for _ in replies] == [float(reply) for reply in replies]
