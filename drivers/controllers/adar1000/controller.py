@@ -198,7 +198,8 @@ class Adar1000Array:
         writes = [each for each in self._beam(codes) if each not in staged]
         self._registers.write(*writes)
         if held is None or self._settings.read_back == "always":
-            self._verify(writes)
+            # A chip that lost power since its set-up takes a beam and reads it back, and then does not use it.
+            self._verify([*writes, *self._marks(0xA5)])
         if writes or not self._live:
             self._choose_source(from_ram=False)
             self._latch()

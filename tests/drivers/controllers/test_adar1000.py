@@ -161,3 +161,11 @@ def test_a_measured_gain_law_is_the_hardwares_and_not_the_rigs():
 def test_a_doubtful_section_is_refused(keys, message):
     with pytest.raises(hil.InputError, match=message):
         rig_of({**KEYS, **keys})
+
+
+def test_the_first_latch_waits_for_proof_that_no_chip_has_lost_its_set_up():
+    with dry_controller(KEYS) as (controller, take):
+        take()
+        controller.apply(codes())
+        frames = take()
+    assert {"80 0A 00", "A0 0A 00"} <= set(frames[frames.index("20 13 FF") : frames.index("08 28 01")])
