@@ -1,12 +1,13 @@
 """What the library asks of hardware. Simulated and real devices meet the same small protocols."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from hil.arrays import Array, Direction
-from hil.errors import InputError
+from hil.errors import DeviceError, InputError
 from hil.mount import Mount
 from hil.quantization import Codes, Quantizer
 from hil.safety import ending_well
@@ -136,6 +137,7 @@ class Rig:
         ends well and the rig was loaded with ``Wire(leave_on=True)``.
         """
         wanted = self._to_open(roles)
+        self._refuse_placeholders(wanted)
         with ExitStack() as stack:
             for role, device in wanted.items():
                 if role not in self._open:
@@ -146,6 +148,15 @@ class Rig:
             yield self
             with ending_well():
                 stack.close()
+
+    def _refuse_placeholders(self, roles: Iterable[str]) -> None:
+        """A template's YOUR_METER is a valid host name, and somebody may answer to it."""
+        for role in roles:
+            for key, value in self.description.get(role, {}).items():
+                if left := re.search(r"\bYOUR_[A-Z_]+", str(value)):
+                    raise DeviceError(
+                        f"{left[0]}: cannot open it: it is a placeholder. Fill in [{role}] {key} in {self.source}."
+                    )
 
     def _to_open(self, roles: tuple[str, ...]) -> dict[str, Device]:
         names = list(roles or self.devices)

@@ -10,6 +10,7 @@ from typing import Any
 
 import tomli_w
 
+from hil.destination import check_writable
 from hil.errors import InputError
 from hil.files import PathLike, write_atomically
 from hil.formats.settings import resolve
@@ -33,7 +34,7 @@ class ServedBench:
 
     def write_rig(self, path: PathLike) -> Path:
         """Write the rig file. One that somebody else wrote is never replaced."""
-        target = Path(path)
+        check_writable(target := Path(path))
         if target.is_file() and target.stat().st_size and not target.read_bytes().startswith(RIG_MARK.encode()):
             raise InputError(f"{path}: it exists, and was not written for a simulated bench. Choose another name.")
         return write_atomically(target, RIG_MARK + tomli_w.dumps(_anchored(self.rig, self.bench.folder.resolve())))

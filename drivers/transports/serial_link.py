@@ -9,6 +9,7 @@ from typing import Literal
 
 import serial
 
+from drivers.transports.addresses import check_port
 from drivers.transports.link import Link
 from hil.errors import DeviceError
 
@@ -27,6 +28,7 @@ class SerialFormat:
 
 class SerialLink(Link):
     def __init__(self, port: str, timeout_s: float = 1.0, line: SerialFormat | None = None) -> None:
+        check_port(port)
         self._line = line or SerialFormat()
         super().__init__(port, timeout_s, None if port.startswith("socket://") else self._line.baud)
 

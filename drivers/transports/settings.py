@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
+from drivers.transports.addresses import check_visa
 from drivers.transports.dry_link import DryChannel
 from drivers.transports.lines import Framing, LineChannel
 from drivers.transports.link import Link
 from drivers.transports.serial_link import SerialFormat, SerialLink
 from drivers.transports.tapping import tapped
-from hil.errors import InputError
 from hil.formats.driver_section import DriverContext, DriverSection
 
 Address = Annotated[str, Field(min_length=1)]
@@ -55,18 +55,8 @@ class LineDeviceSettings(DriverSection):
         if self.visa is None:
             return SerialLink(str(self.port), self.timeout_s, line)
 
-        from pyvisa import rname
-
         from drivers.transports.visa_link import VisaLink
 
-        # A name without "::" may be an alias that only the vendor's library knows.
-        if "::" in self.visa or not self.visa.replace("_", "").isalnum():
-            try:
-                rname.parse_resource_name(self.visa)
-            except ValueError:
-                raise InputError(
-                    f'visa "{self.visa}" is no VISA address. One looks like TCPIP::HOST::5025::SOCKET, '
-                    "USB0::VENDOR::PRODUCT::SERIAL::INSTR or GPIB0::13::INSTR."
-                ) from None
+        check_visa(self.visa)
         ending = "\n" if self.read_termination is None else self.read_termination
         return VisaLink(self.visa, self.timeout_s, line, self.visa_library, ending.encode()[-1:])

@@ -32,8 +32,8 @@ class Prober:
     def __init__(self, rig: Rig, budget: int, settle_s: float = 0.0, on_reading: Progress | None = None) -> None:
         if not isinstance(budget, int | np.integer) or budget < 1:
             raise InputError(f"readings must be a whole number from 1 up, but is {budget!r}.")
-        if not 0 <= settle_s < np.inf:
-            raise InputError(f"settle_s must be zero or more, but is {settle_s:g}.")
+        if not 0 <= settle_s <= 3600:
+            raise InputError(f"settle_s must be from 0 to 3600, but is {settle_s:g}.")
         self._on_reading = on_reading
         self.measurer = Measurer(rig.controller, rig.meter, budget, settle_s=settle_s)
         self.nominal = rig.controller.quantizer

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from hil.arrays import Direction
 from hil.arrays.types import Complexes, Reals
 from hil.calibration.record import Calibration
+from hil.destination import check_writable
 from hil.errors import InputError
 from hil.files import PathLike, file_errors, read_text, write_atomically
 from hil.version import __version__
@@ -27,9 +27,7 @@ def check_destination(path: PathLike) -> None:
     with file_errors(path, "write"):
         if target.is_dir() or target.suffix == ".toml":
             raise InputError(f"{path}: a calibration needs a file of its own, such as calibration.json.")
-        folder = next(each for each in target.absolute().parents if each.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"{path}: cannot write it: {folder} is not a folder that can be written to.")
+    check_writable(path)
 
 
 def write_calibration(path: PathLike, calibration: Calibration) -> Path:

@@ -1,5 +1,6 @@
 """``hil calibrate``."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,10 +15,9 @@ from hil.calibration import Calibration, CalibrationRun, calibrate, write_calibr
 from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
 from hil.calibration.phaser_files import read_phaser_calibration
 from hil.calibration.stored import check_destination
-from hil.cli.options import RigPath, Seed, command_wire
+from hil.cli.options import RigPath, Seed, command_rig
 from hil.cli.output import Result, progress, table
 from hil.devices import Rig
-from hil.rig import load_rig
 from hil.rig.loading import calibration_path
 
 Source = Annotated[str | None, typer.Option(metavar="T,P", help="Where the one source is.  [default: look_deg]")]
@@ -45,7 +45,8 @@ def command(
     ] = None,
 ) -> Result:
     """Measure each channel's gain and phase from one source, and leave the calibrated beam latched."""
-    rig, direction = rig_to_measure(rig_file), None if source is None else Direction.parse(source)
+    rig = command_rig(rig_file, calibration="optional")
+    direction = None if source is None else Direction.parse(source)
     if from_phaser is not None:
         return _imported(rig, from_phaser, direction, out)
     with counted_readings() as on_reading:
@@ -71,11 +72,6 @@ def command(
         **run.codes.as_json(),
     }
     return Result(data, _text(run, rig, out), run.shortfall)
-
-
-def rig_to_measure(path: Path) -> Rig:
-    """A command's rig, which may name a calibration that is stale or not made yet."""
-    return load_rig(path, wire=command_wire.get(), calibration="optional")
 
 
 @contextmanager
@@ -138,4 +134,5 @@ def _use(rig: Rig, out: Path) -> list[str]:
     if named is not None and named.resolve() == path:
         return []
     name = path.relative_to(folder) if path.is_relative_to(folder) else path
-    return [f'To use it, put this in {rig.source}:\n\n[calibration]\nfile = "{name.as_posix()}"']
+    quoted = json.dumps(name.as_posix(), ensure_ascii=False)
+    return [f"To use it, put this in {rig.source}:\n\n[calibration]\nfile = {quoted}"]

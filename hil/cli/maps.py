@@ -95,6 +95,8 @@ def _encoded(part: FirmwareMap, text: str) -> Bits:
         try:
             if step := steps.get(key):
                 key, number = "code", round(float(value) / step)
+                if not 0 <= number < (states := part.inputs["code"].states):
+                    raise MapError(f"{pair} is outside its range, 0 to {(states - 1) * step:g}.")
                 # A quarter step leaves room for a figure quoted to one decimal, and none for one between states.
                 if abs(number * step - float(value)) > step / 4:
                     raise MapError(f"{pair} is not a state. The nearest is {number * step:g}.")

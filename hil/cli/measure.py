@@ -16,6 +16,7 @@ from hil.arrays.types import Reals
 from hil.arrays.units import field_db
 from hil.cli.options import RigPath, command_rig
 from hil.cli.output import Result, progress, table
+from hil.destination import check_writable
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.files import read_text, set_aside
@@ -61,6 +62,8 @@ def command(
         raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
     if csv and csv.suffix.lower() != ".csv":
         raise InputError(f"{csv}: a table's name must end in .csv.")
+    for path in filter(None, [csv, plot]):
+        check_writable(path)
     angles = {"theta_deg": parse_angles("--theta", theta), "phi_deg": parse_angles("--phi", phi)}
     rig = command_rig(rig_file)
     with _position_progress() as on_position:

@@ -70,6 +70,11 @@ def _invoke(name: str, arguments: list[str]) -> object:
             return command(**options)
         except KeyboardInterrupt as interrupt:
             raise _StoppedError from interrupt
+        except OSError as error:
+            # Links report their own failures, so this is about a path, which even looking at can fail.
+            if error.filename is None:
+                raise
+            raise InputError(f"{error.filename}: cannot use it: {error.strerror}.") from error
 
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     app.command(name, epilog=_EPILOG, context_settings={"help_option_names": ["-h", "--help"]})(guarded)

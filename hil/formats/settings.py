@@ -1,5 +1,6 @@
 """TOML settings files, checked against pydantic models, with errors that say what to change."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -90,7 +91,8 @@ def resolve(folder: Path, name: str) -> Path:
     """A path written in a settings file, which is relative to that file."""
     if re.search(r"[\x00-\x1f]", name):
         raise InputError(f"the path {name!r} holds a backslash escape. Use forward slashes or 'single quotes'.")
-    return folder / Path(name.replace("\\", "/")).expanduser()
+    # Path.expanduser raises on a name such as "~draft.csv", which is nobody's home.
+    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
 
 def _tuples(value: Any) -> Any:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from hil.adaptive import Measurer
 from hil.arrays import Array, PatternSet, Polarization
 from hil.arrays.types import Complexes, Reals
+from hil.destination import check_writable
 from hil.devices import Positioner, Rig, VectorMeter
 from hil.errors import DeviceError, InputError
 from hil.files import PathLike, set_aside
@@ -134,6 +135,7 @@ class _Request:
     def __post_init__(self) -> None:
         if self.out.suffix != SUFFIX or self.out.is_dir():
             raise InputError(f"{self.out}: a pattern store is a file whose name ends in {SUFFIX}.")
+        check_writable(self.out)
         if not isinstance(self.averages, int | np.integer) or self.averages < 1:
             raise InputError(f"averages must be a whole number from 1 up, but is {self.averages!r}.")
         if not 0 <= self.settle_s <= 3600:

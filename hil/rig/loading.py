@@ -60,6 +60,8 @@ def build_rig(
     settings, folder = validate(RigFile, dict(contents), path), Path(path).parent
     with located(path, "array"):
         array = settings.array.build(folder)
+    if array.frequency_hz < 1e5:
+        _log.warning("%s: [array] frequency_hz is %g, in hertz. For 2.4 GHz, write 2.4e9.", path, array.frequency_hz)
     devices: dict[str, Device] = {}
     wire = wire or Wire()
     for role in ROLES:

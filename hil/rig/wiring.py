@@ -1,7 +1,7 @@
 """Holding every driver to a dry run or a replay, including those that know of neither."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Self
@@ -43,6 +43,10 @@ class _WiredRig(Rig):
             if apart:
                 raise DryRunEndError(f"What follows needs {names}, whose driver has no frames to show.")
             yield self
+
+    def _refuse_placeholders(self, roles: Iterable[str]) -> None:
+        if not self.wire.replay:
+            super()._refuse_placeholders(roles)
 
 
 @dataclass(frozen=True)
