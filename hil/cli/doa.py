@@ -15,7 +15,7 @@ from hil.digital.estimators import METHODS, check_request
 from hil.digital.regions import Region
 from hil.digital.spectra import band_snapshots
 from hil.errors import InputError
-from hil.formats.recordings import read_covariance
+from hil.formats.covariance_file import read_covariance
 
 
 def command(
@@ -71,7 +71,7 @@ def command(
         }
         if clashing := origin.given() + [name for name, value in others.items() if value]:
             raise InputError(f"{clashing[0]} is for samples, and cannot go with --covariance.")
-        matrix = read_covariance(covariance, array.elements)
+        matrix = read_covariance(covariance, array.elements, "pass them with --recording")
     else:
         if snapshots is not None:
             raise InputError("--snapshots describes a --covariance file. To limit what is read, give --samples.")

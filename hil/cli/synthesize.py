@@ -8,8 +8,10 @@ from typing import Annotated, Any, cast
 import numpy as np
 import typer
 
-from hil.arrays import Direction, excitation
+from hil.arrays import Direction, excitation, sidelobe_db
+from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.units import field_db
+from hil.cli.beam_notes import ambiguity_notes, warn_of_amplitudes
 from hil.cli.options import Elements, RigPath, Seed, command_rig, command_wire, parse_elements
 from hil.cli.output import Result, table
 from hil.devices import Rig
@@ -42,6 +44,7 @@ def command(
     depth_db: Annotated[float, _number("The level, from the beam, that each null must reach.")] = -60.0,
     max_phase_deg: Annotated[float | None, _number("Largest phase change either way.")] = None,
     beamwidth_deg: Annotated[float | None, _number("Widest half-power beam.  [default: about as quiescent]")] = None,
+    main_lobe_deg: Annotated[float | None, _number("Or else: sidelobes begin this far from the beam.")] = None,
     max_sidelobe_db: Annotated[float | None, _number("Highest sidelobe, such as -20; depth gives way to it.")] = None,
     max_loss_db: Annotated[float, _number("Most gain that the beam may lose.")] = 6.0,
     elements: Elements = None,
@@ -50,6 +53,9 @@ def command(
     ] = False,
     quantized: Annotated[bool, typer.Option("--quantized", help="Search the controller's own codes.")] = False,
     apply: Annotated[bool, typer.Option("--apply", help="Latch the codes in the hardware.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Apply even what breaks a limit, or leaves a null out.")
+    ] = False,
     gain_error_db: Annotated[float | None, _number("Rms channel gain error, for the depth to expect.")] = None,
     phase_error_deg: Annotated[float | None, _number("Rms channel phase error, likewise.")] = None,
     cancellation: Annotated[
@@ -63,6 +69,8 @@ def command(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the pattern: .png, .svg or .pdf.")] = None,
 ) -> Result:
     """Place nulls under amplitude, phase and bit limits. Exit status 4 comes with the best reachable result."""
+    if force and not apply:
+        raise InputError("--force needs --apply.")
     rig = command_rig(rig_file)
     problem = NullProblem(
         rig.array,
@@ -75,6 +83,7 @@ def command(
         elements=parse_elements(elements, rig.array.elements),
         symmetric=symmetric or None,
         beamwidth_deg=beamwidth_deg,
+        main_lobe_deg=main_lobe_deg,
         max_sidelobe_db=max_sidelobe_db,
         max_loss_db=max_loss_db,
     )
@@ -97,8 +106,10 @@ def command(
         codes = _rounded(rig, result, needed=apply)
         rounded_db = problem.depth_of(rig.quantizer.weights(codes)) if codes else 0.0
 
-    wire = command_wire.get()
-    latched = apply and not (wire and wire.dry_run)
+    if codes:
+        warn_of_amplitudes(rig.quantizer, rig.array.quiescent_weights(problem.look), "the taper")
+    wire, sending = command_wire.get(), apply and (force or result.usable)
+    latched = sending and not (wire and wire.dry_run)
     data = {"solver": solver, "control": control, **_figures(result), "quantized": quantized, "applied": latched}
     if codes:
         data |= {**codes.as_json(), "rounded_null_depth_db": rounded_db}
@@ -109,12 +120,17 @@ def command(
         data["expected_depth"] = {**errors, **asdict(spread)}
     # Files come first, so that a bad path fails before the hardware moves.
     data["files"] = _write(result, codes, csv, plot)
-    if apply and codes:
+    if sending and codes:
         with rig.open("controller"):
             rig.controller.apply(codes, everything=True)
         if not quantized and result.reached and rounded_db > depth_db:
-            _log.warning("The rounded codes reach only %.1f dB. --quantized searches for better ones.", rounded_db)
-    shortfalls = [*result.shortfalls, *(["The best reachable setting is latched."] if latched else [])]
+            _log.warning(
+                "The rounded codes reach only %.1f dB, with sidelobes of %.1f dB. --quantized searches for more.",
+                *(rounded_db, sidelobe_db(rig.array, rig.quantizer.weights(codes), problem.look)),
+            )
+    shortfalls = [*result.shortfalls, *["The best reachable setting is latched."] * latched]
+    if apply and not sending:
+        shortfalls.append("The hardware was left as it was, since more than depth is missing. --force applies this.")
     return Result(data, _text(result, codes, data), None if result.reached else "\n".join(shortfalls))
 
 
@@ -155,6 +171,7 @@ def _figures(result: Synthesis) -> dict[str, Any]:
         "gain_loss_db": result.gain_loss_db,
         "mirror_nulls_deg": [each for each in mirrors if isinstance(each, Direction)],
         "mirror_sectors_deg": [[each.first, each.second] for each in mirrors if isinstance(each, Sector)],
+        "ambiguous_with_deg": ambiguous_with(result.problem.array, result.problem.look),
         "reached": result.reached,
     }
 
@@ -206,5 +223,6 @@ def _text(result: Synthesis, codes: Codes | None, data: dict[str, Any]) -> str:
         lines = zip(*columns.values(), strict=True)
         cells = [[f"{cell:z.3f}" if isinstance(cell, float) else cell for cell in line] for line in lines]
         listed = table([list(columns), *cells], ">")
-    endings = [f"Wrote {path}" for path in data["files"]] + ["The codes are latched."] * data["applied"]
+    endings = ambiguity_notes(result.problem.array, data["ambiguous_with_deg"])
+    endings += [f"Wrote {path}" for path in data["files"]] + ["The codes are latched."] * data["applied"]
     return "\n".join([listed, "", table(rows, "<<"), *endings])

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import numpy as np
 import typer
-from numpy.typing import NDArray
 
 from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, null_depth_db, sidelobe_db
+from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.directions import sphere_quadrature, split_angles
 from hil.arrays.types import Complexes
-from hil.arrays.units import field_db
+from hil.arrays.units import field_db, power_db
+from hil.cli.beam_notes import ambiguity_notes, warn_of_amplitudes
 from hil.cli.options import RigPath, command_rig, command_wire
 from hil.cli.output import Result, table
 from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, on_live_channels, parse_constraint, solve
@@ -28,6 +29,9 @@ from hil.weights.emitters import ALGORITHMS, arrivals
 from hil.weights.solvers import DEFAULT_INR_DB
 
 _log = logging.getLogger(__name__)
+_HEAVY_LOSS_DB = 6.0
+_SHALLOW_DB = -30.0
+"""A null that the codes leave above this is no deeper than the sidelobes of a tapered beam."""
 
 
 def command(
@@ -73,9 +77,13 @@ def command(
         bool, typer.Option("--metrics", help="Also find sidelobes, beamwidth, directivity, SINR and divergences.")
     ] = False,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the excitation as a table.")] = None,
-    csv_layout: Annotated[str, typer.Option(metavar="|".join(LAYOUTS), help="Whom the table is for.")] = LAYOUTS[0],
+    csv_layout: Annotated[
+        str | None, typer.Option(metavar="|".join(LAYOUTS), help=f"Whom the table is for.  [default: {LAYOUTS[0]}]")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the pattern: .png, .svg or .pdf.")] = None,
-    plot_kind: Annotated[str, typer.Option(metavar="cut|polar|uv", help="How to draw it.")] = "cut",
+    plot_kind: Annotated[
+        str | None, typer.Option(metavar="cut|polar|uv", help="How to draw it.  [default: cut]")
+    ] = None,
     apply: Annotated[bool, typer.Option("--apply", help="Set the hardware, and leave the result latched.")] = False,
 ) -> Result:
     """Compute weights for a beam and its nulls on the rig's array model, and perhaps apply them."""
@@ -94,6 +102,10 @@ def command(
     if from_file is not None and (method or options):
         raise InputError("--from-file gives the excitation, so leave out --method and its options.")
     method = "file" if from_file else chosen_method(method, set(options), bool(null))
+    for option, style, path in (("--csv-layout", csv_layout, csv), ("--plot-kind", plot_kind, plot)):
+        if style is not None and path is None:
+            raise InputError(f"{option} needs {option.rsplit('-', 1)[0]} FILE.")
+    csv_layout, plot_kind = csv_layout or LAYOUTS[0], plot_kind or "cut"
     if csv_layout not in LAYOUTS:
         raise InputError(f'There is no layout "{csv_layout}". {suggest(csv_layout, LAYOUTS)}')
     if csv is not None and csv.suffix.lower() not in (".csv", ".txt"):
@@ -101,7 +113,9 @@ def command(
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
     if from_file is None:
-        weights = solve(on_live_channels(request, _alive(rig)))
+        weights = solve(on_live_channels(request, rig.calibrated.dead_elements) if rig.calibrated else request)
+        if method != "steer" and np.ptp(rig.array.taper) and not keep_taper:
+            _log.info("This method does not use the rig's taper. --method nsb --keep-taper does.")
     else:
         weights = excitation(read_excitation(from_file, rig.array.elements))
     beams, codes = {method: weights}, None
@@ -114,6 +128,8 @@ def command(
     if codes is not None:
         data |= codes.as_json()
         data["codes_null_depth_db"] = null_depth_db(request.array, beams["from the codes"], request.look, request.nulls)
+    data["ambiguous_with_deg"] = twins = ambiguous_with(request.array, request.look)
+    _warn(data, quantized)
     files = []
     if plot is not None:
         from hil.reports.beam_plots import draw_beam
@@ -126,12 +142,13 @@ def command(
         with rig.open("controller"):
             rig.controller.apply(codes, everything=True)
     data |= {"files": files, "applied": apply and not getattr(command_wire.get(), "dry_run", False)}
-    return Result(data, _text(data, codes))
+    return Result(data, _text(data, codes, ambiguity_notes(request.array, twins)))
 
 
 def _request(rig: Rig, method: str, look: str | None, nulls: list[str], options: dict[str, Any]) -> Request:
     if "covariance" in options:
-        options = {**options, "covariance": read_covariance(options["covariance"])}
+        advice = "give them to hil beamform, or save hil.sample_covariance of them"
+        options = {**options, "covariance": read_covariance(options["covariance"], rig.array.elements, advice)}
     if "emitters" not in options:
         beam = rig.look if look is None else Direction.parse(look)
         return Request(method, rig.array, beam, [Direction.parse(each) for each in nulls], options)
@@ -145,16 +162,25 @@ def _request(rig: Rig, method: str, look: str | None, nulls: list[str], options:
     return Request(method, array, wanted.direction, [each.direction for each in interferers], options)
 
 
-def _alive(rig: Rig) -> NDArray[np.bool_]:
-    strength = np.ones(rig.array.elements) if rig.calibrated is None else np.abs(rig.calibrated.channel_gains)
-    return np.asarray(strength > 0.1 * np.median(strength))
+def _warn(data: dict[str, Any], quantized: bool) -> None:
+    """An exact null says nothing of what it cost, or of what the hardware makes of it."""
+    if data["method"] not in ("steer", "file") and data["snr_loss_db"] > _HEAVY_LOSS_DB:
+        _log.warning(
+            "These weights lose %.1f dB of the wanted signal against the noise, as when a null lies in or near the "
+            "main beam. Small channel errors will spoil them.",
+            data["snr_loss_db"],
+        )
+    if "codes_null_depth_db" in data and not quantized:
+        exact, coded = data["null_depth_db"], data["codes_null_depth_db"]
+        if (filled := coded[coded > np.maximum(exact + 10, _SHALLOW_DB)]).size:
+            _log.warning(
+                "The rounded codes leave a null at %.1f dB. --quantized searches for better ones.", filled.max()
+            )
 
 
 def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Codes:
     quantizer, array = rig.quantizer, request.array
-    if (weak := np.intersect1d(quantizer.out_of_range(weights), np.flatnonzero(_alive(rig)))).size:
-        listed = ", ".join(map(str, weak[:8] + 1)) + (" and more" if weak.size > 8 else "")
-        _log.warning("The attenuators cannot go low enough on element %s, which get their lowest state.", listed)
+    warn_of_amplitudes(quantizer, weights, "these amplitudes")
     if not search:
         return quantizer.quantize(weights)
     responses = None
@@ -169,8 +195,11 @@ def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Code
 def _merits(request: Request, weights: Complexes, everything: bool) -> dict[str, Any]:
     array, look, nulls = request.array, request.look, request.nulls
     merits: dict[str, Any] = {"null_depth_db": null_depth_db(array, weights, look, nulls)}
+    response = array.response(look.theta_deg, look.phi_deg)
+    best = np.vdot(response, response).real * np.vdot(weights, weights).real
+    merits["snr_loss_db"] = max(float(power_db(best) - power_db(abs(np.vdot(weights, response)) ** 2)), 0.0)
     if (scene := request.scene) is not None:
-        merits["sir_db"] = sir_db(array, weights, scene.wanted, scene.interferers, scene.noise)
+        merits["sir_db"] = float(sir_db(array, weights, scene.wanted, scene.interferers, scene.noise))
         merits["emitters"] = [asdict(reception(array, weights, each)) for each in (scene.wanted, *scene.interferers)]
     if everything:
         merits["sidelobe_db"] = sidelobe_db(array, weights, look)
@@ -186,7 +215,7 @@ def _merits(request: Request, weights: Complexes, everything: bool) -> dict[str,
     return merits
 
 
-def _text(data: dict[str, Any], codes: Codes | None) -> str:
+def _text(data: dict[str, Any], codes: Codes | None, notes: list[str]) -> str:
     applied = data["excitation"]
     ports: dict[str, Any] = {
         "element": range(1, len(applied) + 1),
@@ -205,6 +234,7 @@ def _text(data: dict[str, Any], codes: Codes | None) -> str:
             nulls["off by theta, phi"] = [", ".join(_figures(each)) for each in data["null_divergence_deg"]]
         parts.append(_columns({"null": data["nulls_deg"], **nulls}))
     titles = {
+        "snr_loss_db": "SNR lost to the taper and the nulls, dB",
         "sir_db": "SIR, dB",
         "sinr_db": "SINR for an SNR of 0 dB at one element, dB",
         "sidelobe_db": "Highest sidelobe, dB",
@@ -214,7 +244,7 @@ def _text(data: dict[str, Any], codes: Codes | None) -> str:
     }
     if rows := [(title, ", ".join(_figures(data[key]))) for key, title in titles.items() if key in data]:
         parts.append(table(rows))
-    notes = [f"Wrote {path}" for path in data["files"]] + ["The setting is latched."] * data["applied"]
+    notes = notes + [f"Wrote {path}" for path in data["files"]] + ["The setting is latched."] * data["applied"]
     return "\n\n".join([*parts, "\n".join(notes)]).rstrip()
 
 

@@ -5,13 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.arrays import Array, Coupled, Direction, compensate
-from hil.arrays.types import Complexes
+from hil.arrays.types import Complexes, Integers
 from hil.errors import InputError, suggest
 from hil.weights import Emitter, Noise, lcmv, max_sir, mvdr, null_steering, steer
-from hil.weights.covariance import as_covariance
 from hil.weights.solvers import DEFAULT_INR_DB
 
 METHODS = {
@@ -85,17 +83,17 @@ def parse_constraint(text: str) -> tuple[Direction, complex]:
     return Direction.parse(where), complex(10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg)))
 
 
-def on_live_channels(request: Request, alive: NDArray[np.bool_]) -> Request:
+def on_live_channels(request: Request, dead: Integers) -> Request:
     """The request with dead channels deaf, so that no null relies on them."""
-    if alive.all() or request.method == "steer":
+    if not dead.size or request.method == "steer":
         return request
     _log.warning(
         "The calibration found no signal on element %s. The weights use the others only.",
-        ", ".join(map(str, np.flatnonzero(~alive) + 1)),
+        ", ".join(map(str, dead + 1)),
     )
     array, options = request.array, dict(request.options)
-    if "covariance" in options:
-        measured = as_covariance(options["covariance"], array.elements)
+    alive = ~np.isin(np.arange(array.elements), dead)
+    if (measured := options.get("covariance")) is not None:
         options["covariance"] = measured * np.outer(alive, alive) + np.diag(~alive * measured.diagonal()[alive].mean())
     deaf = Coupled(np.diag(alive).astype(complex), array.model)
     return replace(request, array=replace(array, taper=array.taper * alive, model=deaf), options=options)
@@ -108,8 +106,6 @@ def solve(request: Request) -> Complexes:
         if nulls:
             _log.warning("steer places no nulls. The levels in those directions are only reported.")
         return _compensated(array, look) if options.get("compensate") else steer(array, look)
-    if np.ptp(array.taper[array.taper != 0]) and not options.get("keep_taper"):
-        _log.info("This method does not use the rig's taper. --method nsb --keep-taper does.")
     if request.method == "lcmv":
         constraints = [(look, 1), *((each, 0) for each in nulls), *options.get("constraint", ())]
         directions, responses = zip(*constraints, strict=True)

@@ -1,21 +1,23 @@
 """A covariance matrix saved by ``numpy.save``."""
 
+from pathlib import Path
+
 import numpy as np
 
 from hil.arrays.types import Complexes
 from hil.errors import InputError
 from hil.files import PathLike, file_errors
+from hil.formats.recordings.matrices import npy_header
 
 
-def read_covariance(path: PathLike) -> Complexes:
-    """One matrix of numbers. Pickled data is never loaded."""
-    with file_errors(path, "read"):
-        try:
-            stored = np.lib.format.open_memmap(path, mode="r")  # type: ignore[no-untyped-call,unused-ignore]
-        except (ValueError, EOFError):
-            raise InputError(f"{path}: it is not a whole .npy file of numbers. Write it with numpy.save.") from None
-    if stored.ndim != 2 or stored.dtype.kind not in "iufc":
+def read_covariance(path: PathLike, elements: int, for_samples: str) -> Complexes:
+    """The mean of x x^H. ``for_samples`` is the advice for a file that looks like samples. Nothing is unpickled."""
+    shape = npy_header(Path(path))[0]
+    if [size for size in shape if size != 1] != [elements] * 2 * (elements > 1):
+        advice = f" If these are samples, {for_samples}." if len(shape) == 2 and elements in shape else ""
         raise InputError(
-            f"{path}: it holds {stored.dtype} of shape {stored.shape}, and one matrix of numbers is needed."
+            f"{path}: it has shape {shape}, and the covariance of the rig's {elements} elements needs "
+            f"({elements}, {elements}).{advice}"
         )
-    return np.array(stored, dtype=complex)
+    with file_errors(path, "read"):
+        return np.asarray(np.load(path, allow_pickle=False), dtype=complex).reshape(elements, elements)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hil.errors import InputError
 from hil.search.bat import BatSettings, Colony
+from hil.search.words import check_cost, checked_levels, checked_words
 
 _MEASURED = BatSettings(walk_step=0.1, pulse_rate=0.05, loudness_decay=0.8)
 """Flying by velocity mostly leads away from the best, which costs nothing on a computer and a reading on a bench."""
@@ -37,12 +38,10 @@ class Bat:
         seed: int | np.random.Generator | None = None,
     ) -> None:
         """``settings.walk_step`` is a fraction of each word's range."""
-        self._levels = np.asarray(levels, dtype=np.int64)
-        if self._levels.ndim != 1 or self._levels.size == 0 or self._levels.min() < 1:
-            raise InputError("levels must list how many values each word has, each 1 or more.")
+        self._levels = checked_levels(levels)
         if population < 2 or recheck_every < 2:
             raise InputError("The bat algorithm needs population >= 2 and recheck_every >= 2.")
-        self._best = self._levels // 2 if start is None else self._checked(start)
+        self._best = self._levels // 2 if start is None else checked_words(start, self._levels)
         self._best_costs: deque[float] = deque(maxlen=4)
         self._rechecked = False
         self._rng = np.random.default_rng(seed)
@@ -69,9 +68,8 @@ class Bat:
 
     def tell(self, words: ArrayLike, cost: float) -> None:
         """Record a measured cost. The vector need not be one that was asked for."""
-        if not np.isfinite(cost):
-            raise InputError(f"A cost must be a finite number, but is {cost}.")
-        values, colony = self._checked(words), self._colony
+        check_cost(cost)
+        values, colony = checked_words(words, self._levels), self._colony
         if self._best_costs and np.array_equal(values, self._best):
             self._recheck(float(cost))
             return
@@ -108,9 +106,3 @@ class Bat:
 
     def _bat(self) -> slice:
         return slice(self._moves % self._size, self._moves % self._size + 1)
-
-    def _checked(self, words: ArrayLike) -> NDArray[np.int64]:
-        values = np.array(words, dtype=np.int64)
-        if values.shape != self._levels.shape or ((values < 0) | (values >= self._levels)).any():
-            raise InputError(f"{values.tolist()} does not fit words with {self._levels.tolist()} values.")
-        return values

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hil.errors import InputError
+from hil.search.words import check_cost, checked_levels, checked_words
 
 _MEMORY = 4
 """Costs kept for each member. Older ones are forgotten, so that the search follows a drifting cost."""
@@ -49,14 +50,12 @@ class Genetic:
         seed: int | np.random.Generator | None = None,
     ) -> None:
         """``mutated_genes`` is the mean count a child; ``step_fraction`` their rms step over the gene's range."""
-        self._levels = np.asarray(levels, dtype=np.int64)
-        if self._levels.ndim != 1 or self._levels.size == 0 or self._levels.min() < 1:
-            raise InputError("levels must list how many values each gene has, each 1 or more.")
+        self._levels = checked_levels(levels)
         if population < 2 or mutated_genes < 1 or step_fraction <= 0 or recheck_every < 2:
             raise InputError(
                 "The GA needs population >= 2, mutated_genes >= 1, step_fraction > 0 and recheck_every >= 2."
             )
-        self._start = self._levels // 2 if start is None else self._checked(start)
+        self._start = self._levels // 2 if start is None else checked_words(start, self._levels)
         self._size, self._mutated, self._step = population, mutated_genes, step_fraction
         self._recheck_every = recheck_every
         self._rng = np.random.default_rng(seed)
@@ -80,9 +79,8 @@ class Genetic:
 
     def tell(self, words: ArrayLike, cost: float) -> None:
         """Record a measured cost. The vector need not be one that was asked for."""
-        if not np.isfinite(cost):
-            raise InputError(f"A cost must be a finite number, but is {cost}.")
-        values = self._checked(words)
+        check_cost(cost)
+        values = checked_words(words, self._levels)
         self._told += 1
         member = self._find(values)
         if member is None:
@@ -118,9 +116,3 @@ class Genetic:
 
     def _find(self, words: NDArray[np.int64]) -> _Member | None:
         return next((member for member in self._members if np.array_equal(member.words, words)), None)
-
-    def _checked(self, words: ArrayLike) -> NDArray[np.int64]:
-        values = np.array(words, dtype=np.int64)
-        if values.shape != self._levels.shape or ((values < 0) | (values >= self._levels)).any():
-            raise InputError(f"{values.tolist()} does not fit genes with {self._levels.tolist()} values.")
-        return values

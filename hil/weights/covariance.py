@@ -34,10 +34,14 @@ def as_covariance(covariance: ArrayLike, elements: int) -> Complexes:
     return matrix
 
 
-def factorized(matrix: Complexes, loading: float) -> Complexes:
-    """The lower triangle L of one covariance, L L^H = R + loading * mean(diag R) * I."""
+def check_loading(loading: float) -> None:
     if not 0 <= loading < math.inf:
         raise InputError(f"loading is a fraction of the mean channel power, so 0 or more, but is {loading:g}.")
+
+
+def factorized(matrix: Complexes, loading: float) -> Complexes:
+    """The lower triangle L of one covariance, L L^H = R + loading * mean(diag R) * I."""
+    check_loading(loading)
     size = np.vdot(matrix, matrix).real
     if not math.isfinite(size) and not np.isfinite(matrix).all():
         raise InputError(f"The covariance holds NaN or infinity at {np.argwhere(~np.isfinite(matrix))[0].tolist()}.")

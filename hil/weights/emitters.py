@@ -3,19 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hil.arrays import Array, Direction, Polarization
 from hil.arrays.elements import port_pairs
-from hil.arrays.patterns import one_set_of_weights
+from hil.arrays.patterns import checked_weights, one_set_of_weights
 from hil.arrays.polarization import circular_components
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import FREE_SPACE_OHM, power_db
 from hil.errors import InputError, suggest
 from hil.weights.algebra import without
+from hil.weights.covariance import as_covariance
+from hil.weights.problems import common_stack, in_problem
 from hil.weights.solvers import mvdr
 
 BOLTZMANN_J_K = 1.380649e-23
@@ -45,6 +47,10 @@ class Emitter:
                 raise InputError(f"The emitter at {self.direction} has {name} {value:g}, which must be above zero.")
         if not abs(self.gain_dbi) <= 300:
             raise InputError(f"The emitter at {self.direction} has gain_dbi {self.gain_dbi:g}, which is no gain.")
+
+
+Emitters = Emitter | Sequence[Any]
+"""An ``Emitter``, or nested lists of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +87,8 @@ class Reception:
 
 def max_sir(
     array: Array,
-    wanted: Emitter,
-    interferers: Sequence[Emitter] = (),
+    wanted: Emitters,
+    interferers: Emitters = (),
     noise: Noise | None = None,
     *,
     algorithm: Algorithm = "generalized",
@@ -94,18 +100,46 @@ def max_sir(
     ``"generalized"`` weights every port. The other two first join each dual-polarization element's ports in
     quadrature: ``"improved"`` uses the true response of those, and ``"traditional"`` only their total gain and
     position. A measured ``covariance`` may stand in for the interferers and noise, with ``loading`` as in ``mvdr``.
+
+    For a stack of problems, nest ``wanted`` to shape (...) and ``interferers`` to shape (..., interferers).
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f'There is no algorithm "{algorithm}". {suggest(algorithm, ALGORITHMS)}')
-    if wanted.polarization is None and array.polarized:
-        raise InputError("The wanted emitter needs a polarization.")
-    if covariance is not None:
-        if interferers or algorithm != "generalized":
-            raise InputError("A covariance holds the interferers already, and serves only the generalized algorithm.")
-        tuned = replace(array, polarization=wanted.polarization)
-        weights = mvdr(tuned, wanted.direction, covariance=covariance, loading=loading)
-        return np.asarray(weights / np.linalg.norm(weights, axis=-1, keepdims=True))
-    noise = noise or Noise()
+    matrix = None if covariance is None else as_covariance(covariance, array.elements)
+    signals, others = _scenes(wanted, interferers, covariance=() if matrix is None else matrix.shape[:-2])
+    if matrix is None and loading:
+        raise InputError("loading needs a covariance. For emitters, raise the noise's temperature_k.")
+    if matrix is not None and (others.shape[-1] or algorithm != "generalized"):
+        raise InputError("A covariance holds the interferers already, and serves only the generalized algorithm.")
+    weights = np.empty((*signals.shape, array.elements), dtype=complex)
+    for index, signal in np.ndenumerate(signals):
+        try:
+            if signal.polarization is None and array.polarized:
+                raise InputError("The wanted emitter needs a polarization.")
+            if matrix is None:
+                weights[index] = _from_emitters(array, signal, list(others[index]), noise or Noise(), algorithm)
+            else:
+                own = np.broadcast_to(matrix, signals.shape + matrix.shape[-2:])[index]
+                tuned = replace(array, polarization=signal.polarization)
+                weights[index] = mvdr(tuned, signal.direction, covariance=own, loading=loading)
+        except InputError as error:
+            raise InputError(f"{in_problem(index)}{error}") from None
+    return np.asarray(weights / np.linalg.norm(weights, axis=-1, keepdims=True))
+
+
+def _scenes(wanted: Emitters, interferers: Emitters, **stacks: tuple[int, ...]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The wanted emitters (...) and their interferers (..., interferers), broadcast with any other stacks."""
+    signals, others = np.array(wanted, dtype=object), np.array(interferers, dtype=object, ndmin=1)
+    for name, given in (("wanted", signals), ("interferers", others)):
+        if not all(isinstance(each, Emitter) for each in given.flat):
+            raise InputError(f"{name} must be an Emitter, or equally long lists of them.")
+    stack = common_stack(wanted=signals.shape, interferers=others.shape[:-1], **stacks)
+    return np.broadcast_to(signals, stack), np.broadcast_to(others, stack + others.shape[-1:])
+
+
+def _from_emitters(
+    array: Array, wanted: Emitter, interferers: Sequence[Emitter], noise: Noise, algorithm: Algorithm
+) -> Complexes:
     feed = np.eye(array.elements) if algorithm == "generalized" else _quadrature_feed(array, wanted)
     level = np.sqrt(np.abs(feed) ** 2 @ noise.powers_w(array.elements))
 
@@ -120,8 +154,7 @@ def max_sir(
     if not np.abs(_components(array, wanted)).max() > 1e-12:
         raise InputError(f"The array has no response to the wanted emitter at {wanted.direction} in its polarization.")
     others = np.concatenate([np.empty((0, len(feed)), dtype=complex), *map(seen, interferers)])
-    weights = feed.conj().T @ (without(signal, others, np.linalg.norm(others, axis=-1) ** 2) / level)
-    return np.asarray(weights / np.linalg.norm(weights))
+    return np.asarray(feed.conj().T @ (without(signal, others, np.linalg.norm(others, axis=-1) ** 2) / level))
 
 
 def arrivals(array: Array, emitter: Emitter, noise: Noise) -> Complexes:
@@ -129,11 +162,20 @@ def arrivals(array: Array, emitter: Emitter, noise: Noise) -> Complexes:
     return _amplitude(array, emitter, noise) * _components(array, emitter)
 
 
-def sir_db(array: Array, weights: ArrayLike, wanted: Emitter, interferers: Sequence[Emitter], noise: Noise) -> float:
-    """The wanted power at the output, over that of the interferers and noise."""
-    w = one_set_of_weights(array, weights)
-    signal, *others = (np.linalg.norm(arrivals(array, each, noise) @ w.conj()) ** 2 for each in (wanted, *interferers))
-    return float(power_db(signal / (sum(others) + noise.powers_w(array.elements) @ np.abs(w) ** 2)))
+def sir_db(array: Array, weights: ArrayLike, wanted: Emitters, interferers: Emitters, noise: Noise) -> Reals:
+    """The wanted power at the output, over that of the interferers and noise. Stacks are as for ``max_sir``."""
+    stack = checked_weights(array, weights)
+    if not stack.any(axis=-1).all():
+        raise InputError("Every weight is zero, so there is no beam to measure.")
+    signals, others = _scenes(wanted, interferers, weights=stack.shape[:-1])
+    stack, ratios = np.broadcast_to(stack, (*signals.shape, array.elements)), np.empty(signals.shape)
+    for index, signal in np.ndenumerate(signals):
+        w = stack[index]
+        power, *rest = (
+            np.linalg.norm(arrivals(array, each, noise) @ w.conj()) ** 2 for each in (signal, *others[index])
+        )
+        ratios[index] = power / (sum(rest) + noise.powers_w(array.elements) @ np.abs(w) ** 2)
+    return power_db(ratios)
 
 
 def reception(array: Array, weights: ArrayLike, emitter: Emitter) -> Reception:

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from hil.arrays import Array
 from hil.arrays.cuts import extent_wavelengths
+from hil.arrays.directions import angles_deg, unit_vectors
+from hil.arrays.geometry import principal_axes
 from hil.arrays.patterns import checked_weights
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import power_db
@@ -47,7 +49,7 @@ def divergences_deg(array: Array, weights: ArrayLike, look: Directions, nulls: D
     """Where the main lobe's peak and each null really lie, less where they were asked, in theta and in phi.
 
     The shapes are (..., 2) and (..., nulls, 2). Each is followed uphill or downhill from its direction, to 0.01
-    degrees, and no further than the element patterns reach.
+    degrees, and no further than the element patterns reach. On a line, whose lobes are cones, it is the nearest point.
     """
     w, asked = _problems(array, weights, look, nulls)
     count = asked.shape[-2]
@@ -56,7 +58,8 @@ def divergences_deg(array: Array, weights: ArrayLike, look: Directions, nulls: D
     longest_deg = 8 / max(extent_wavelengths(array), 2)
     for start in range(0, len(found), block := max(1, (1 << 15) // array.elements)):
         part = slice(start, start + block)
-        found[part] = _descend(array, w[problem[part]], found[part], sign[part], longest_deg)
+        ends = _descend(array, w[problem[part]], found[part].copy(), sign[part], longest_deg)
+        found[part] = _back_along_cones(array, w[problem[part]], found[part], ends)
     offsets = found.reshape(asked.shape) - asked
     return offsets[..., 0, :], offsets[..., 1:, :]
 
@@ -67,6 +70,21 @@ def _problems(array: Array, weights: ArrayLike, look: Directions, others: Direct
         raise InputError("Every weight is zero, so there is no beam to measure.")
     stack = common_stack(weights=w.shape[:-1], directions=angles.shape[:-2])
     return np.broadcast_to(w, (*stack, array.elements)), np.broadcast_to(angles, stack + angles.shape[-2:])
+
+
+def _back_along_cones(array: Array, weights: Complexes, starts: Reals, ends: Reals) -> Reals:
+    """A search drifts along the level ridge of a line's lobe. This takes back the drift that gained nothing."""
+    if len(axes := principal_axes(array.positions_m)) != 1:
+        return ends
+    start, along = unit_vectors(*starts.T), unit_vectors(*ends.T) @ axes.T
+    across = start - start @ axes.T * axes
+    across /= np.maximum(np.linalg.norm(across, axis=-1, keepdims=True), 1e-300)
+    nearest = np.column_stack(angles_deg(along * axes + np.sqrt(np.maximum(1 - along**2, 0)) * across))
+    nearest[:, 1] = starts[:, 1] + (nearest[:, 1] - starts[:, 1] + 180) % 360 - 180
+    nearest = np.where((array.covers(*nearest.T) & (ends != starts).any(axis=1))[:, None], nearest, ends)
+    here, there = (array.response(*each.T) for each in (nearest, ends))
+    change = np.abs(np.vecdot(weights, here)) - np.abs(np.vecdot(weights, there))
+    return np.where((np.abs(change) <= 1e-9 * np.vecdot(np.abs(weights), np.abs(there)))[:, None], nearest, ends)
 
 
 def _descend(array: Array, weights: Complexes, angles: Reals, sign: Reals, longest_deg: float) -> Reals:

@@ -14,7 +14,7 @@ from hil.arrays.patterns import checked_weights
 from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
 from hil.weights.algebra import LEAST_RESIDUE, by_normal_equations, least_norm, without
-from hil.weights.covariance import as_covariance, factorized, lapack
+from hil.weights.covariance import as_covariance, check_loading, factorized, lapack
 from hil.weights.problems import (
     Directions,
     as_angles,
@@ -120,6 +120,7 @@ def lcmv(
         raise InputError(f"Give {count} finite responses, one for each direction, that are not all zero.")
     if count > array.elements:
         raise InputError(f"{count} constraints are too many for {array.elements} elements, which can meet one each.")
+    check_loading(loading)
     matrix = None if covariance is None else as_covariance(covariance, array.elements)
     stack = common_stack(
         directions=angles.shape[:-2],
@@ -232,8 +233,9 @@ def _noise_over_power(inr_db: ArrayLike, angles: Reals, loading: float) -> Reals
     if isinstance(inr_db, int | float) and abs(inr_db) <= 300 and not loading:
         return float(10 ** (-inr_db / 10))
     levels, shape = np.asarray(inr_db, dtype=float), angles[..., 1:, 0].shape
-    if not (np.abs(levels) <= 300).all() or not 0 <= loading < np.inf:
-        raise InputError("inr_db must lie within 300 dB of zero, and loading must be 0 or more. Neither may be NaN.")
+    check_loading(loading)
+    if not (np.abs(levels) <= 300).all():
+        raise InputError("inr_db must lie within 300 dB of zero, and may not be NaN.")
     try:
         powers = np.broadcast_to(10 ** (levels / 10), shape)
     except ValueError:

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from hil.arrays import Array
-from hil.arrays.types import Complexes
 from hil.errors import InputError
-from hil.files import PathLike, file_errors
-from hil.formats.recordings.matrices import mat_stream, npy_header, npy_stream
+from hil.files import PathLike
+from hil.formats.recordings.matrices import mat_stream, npy_stream
 from hil.formats.recordings.recording import Recording, Segment
 from hil.formats.recordings.sigmf_reader import ARCHIVE, COLLECTION, DATA, META, read_sigmf
 from hil.formats.recordings.streams import BinaryStream, SampleType, Stream, file_size, whole_frames
@@ -119,16 +118,3 @@ def _fitted(recording: Recording, array: Array) -> Recording:
                 *(recording.name, distances.argmax() + 1, distances.max()),
             )
     return recording.tuned_to(array.frequency_hz)
-
-
-def read_covariance(path: PathLike, elements: int) -> Complexes:
-    """A .npy file of the mean of x x^H."""
-    shape = npy_header(Path(path))[0]
-    if tuple(size for size in shape if size != 1) != (elements, elements):
-        snapshots = len(shape) == 2 and elements in shape
-        raise InputError(
-            f"{path}: it has shape {shape}, and the covariance of the rig's {elements} elements needs "
-            f"({elements}, {elements}).{' If these are samples, pass them with --recording.' * snapshots}"
-        )
-    with file_errors(path, "read"):
-        return np.asarray(np.load(path, allow_pickle=False), dtype=complex).reshape(elements, elements)

@@ -36,6 +36,8 @@ class Synthesis:
     """What amplitude-only control nulls besides. The mirror image of a sector is given by its corners."""
     shortfalls: tuple[str, ...]
     """What was asked and not reached, and why."""
+    usable: bool
+    """At worst the nulls are too shallow: none was left out, and the beam keeps its shape and its limits."""
 
     @property
     def null_depth_db(self) -> float:
@@ -58,10 +60,11 @@ def assess(problem: NullProblem, weights: ArrayLike, advice: str = "") -> Synthe
     beam = abs(problem.look_row @ excitation(w))
     depths = problem.depths_of(w)
     loss = float(-field_db(beam / np.abs(w).max()))
+    missed = np.flatnonzero(depths > problem.depth_db).tolist()
     shortfalls = [
         f"The {_name(problem, target)} reaches {depths[target]:.1f} dB, not {problem.depth_db:g} dB. "
-        + _cause(problem, int(target), advice)
-        for target in np.flatnonzero(depths > problem.depth_db)
+        + _cause(problem, target, advice)
+        for target in missed
     ]
     if problem.max_sidelobe_db is not None and highest > problem.max_sidelobe_db + 0.05:
         shortfalls.append(f"The sidelobes reach {highest:.1f} dB, above the limit of {problem.max_sidelobe_db:g} dB.")
@@ -76,7 +79,12 @@ def assess(problem: NullProblem, weights: ArrayLike, advice: str = "") -> Synthe
     if loss > problem.max_loss_db + 0.1:
         shortfalls.append(f"The main beam loses {loss:.1f} dB, above the limit of {problem.max_loss_db:g} dB.")
     mirrors = _mirrors(problem, w, depths) if problem.control == "amplitude" else ()
-    return Synthesis(problem, w, depths, highest, width, loss, mirrors, tuple(shortfalls))
+    usable = len(shortfalls) == len(missed) and all(_quiescent_level(problem, each) <= HALF_POWER for each in missed)
+    return Synthesis(problem, w, depths, highest, width, loss, mirrors, tuple(shortfalls), usable)
+
+
+def _quiescent_level(problem: NullProblem, target: int) -> float:
+    return float(np.abs(problem.rows(*problem.sample(16, 2000)[target]) @ problem.base).max())
 
 
 def _name(problem: NullProblem, target: int | np.integer) -> str:
@@ -84,7 +92,7 @@ def _name(problem: NullProblem, target: int | np.integer) -> str:
 
 
 def _cause(problem: NullProblem, target: int, advice: str) -> str:
-    quiescent = np.abs(problem.rows(*problem.sample(16, 2000)[target]) @ problem.base).max()
+    quiescent = _quiescent_level(problem, target)
     sector = target >= len(problem.nulls)
     if quiescent > HALF_POWER:
         return (

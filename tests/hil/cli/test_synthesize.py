@@ -73,6 +73,44 @@ def test_what_cannot_be_done_exits_with_4_and_the_best_result(hil_cli):
     assert figures(applied(ran.json), [-30], look=20)[0] <= -60
 
 
+@pytest.mark.parametrize(
+    ("options", "sent"),
+    [
+        (["--null", "90,110", "--depth-db", -150, "--quantized"], True),
+        (["--null", "90,71"], False),
+        (["--null", "90,110", "--solver", "linear", "--max-sidelobe-db", -40], False),
+        (["--null", "90,71", "--force"], True),
+    ],
+    ids=["only too shallow", "null left out", "limit broken", "forced"],
+)
+def test_a_miss_reaches_the_hardware_only_if_depth_is_all_that_it_lacks(hil_cli, options, sent):
+    lab = Lab("delay", {})
+    with line_server(lab.control) as port:
+        write_rig(port)
+        ran = hil_cli("synthesize", "rig.toml", "--control", "complex", "--apply", "--json", *options)
+    assert (ran.status, ran.json["applied"], bool(lab.lines), "--force" not in ran.err) == (4, sent, sent, sent)
+
+
+def test_a_taper_that_the_hardware_cannot_give_is_reported(hil_cli):
+    write_rig(port=1)
+    rig = Path("rig.toml")
+    for attenuator, words in (("attenuator = { bits = 2, step_db = 0.5 }", "cannot go low"), ("", "no attenuators")):
+        controller = '[controller]\ndriver = "text"\nport = "loop://"\nphase = { bits = 6, sense = "delay" }\n'
+        line = f'set_element = "{{element}} {{phase}}{" {attenuation}" * bool(attenuator)}"\n'
+        rig.write_text(rig.read_text().split("[controller]")[0] + controller + line + attenuator)
+        assert words in hil_cli("synthesize", "rig.toml", "--control", "phase", "--null", "90,110").err
+        assert words in hil_cli("weights", "rig.toml").err
+
+
+def test_the_main_lobe_can_be_set_and_the_beams_mirror_image_is_named(hil_cli):
+    write_rig()
+    request = ["synthesize", "rig.toml", "--control", "complex", "--null", "90,110"]
+    narrow, wide = (hil_cli(*request, "--main-lobe-deg", each, "--json").json for each in (9, 13))
+    assert wide["sidelobe_db"] < narrow["sidelobe_db"] - 5
+    assert wide["ambiguous_with_deg"] == [[90, 290]]
+    assert "also points at (90, 290)" in hil_cli(*request).out
+
+
 def test_it_writes_a_table_and_a_plot_and_says_what_to_expect(hil_cli):
     write_rig()
     options = ["--csv", "w.csv", "--plot", "w.png", "--phase-error-deg", 2]

@@ -55,6 +55,17 @@ def test_the_excitation_multiplies_the_arriving_wave(weights, method):
     assert "phase_codes" not in ran.json
 
 
+def test_a_null_in_the_main_beam_is_placed_but_its_price_is_told(weights):
+    far, near = (weights(SQUARE + CONTROLLER, "--null", each, "--json") for each in ("50,100", "20.5,30"))
+    applied = excitation(near)
+    loss_db = -10 * np.log10(abs(applied @ steering(20, 30)) ** 2 / (16 * np.linalg.norm(applied) ** 2))
+    assert near.json["snr_loss_db"] == pytest.approx(loss_db)
+    assert f"lose {loss_db:.1f} dB" in near.err
+    assert "rounded codes leave a null" in near.err
+    assert "lose" not in far.err
+    assert far.json["ambiguous_with_deg"] == [[160, 30]]
+
+
 def test_a_covariance_file_and_a_constraint_shape_the_beam(weights):
     np.save("r.npy", (np.eye(16) + 1e3 * np.outer(steering(45, 200), steering(45, 200).conj())).astype(np.complex64))
     applied = excitation(weights(SQUARE, "--covariance", "r.npy", "--constraint", "40,90:-6:90", "--json"))
@@ -171,6 +182,9 @@ def test_partial_patterns_are_measured_and_plotted(weights, theta, phi, kind):
         (["--apply"], "has no [controller]"),
         (["--compensate"], "needs a coupling matrix"),
         (["--null", "50,0", "--any-polarization"], "no polarization"),
+        (["--plot-kind", "uv"], "needs --plot FILE"),
+        (["--csv-layout", "hfss"], "needs --csv FILE"),
+        (["--loading", "-1"], "loading is a fraction"),
         (["--csv", "rig.toml"], "must end in .csv"),
         (["--plot", "a.png", "--plot-kind", "3d"], 'no plot "3d"'),
     ],

@@ -42,6 +42,17 @@ def test_weights_are_the_unit_norm_solution_with_unequal_noise_on_mixed_ports():
     np.testing.assert_allclose(hil.max_sir(MIXED, WANTED, covariance=covariance), expected, atol=1e-6)
 
 
+def test_a_stack_of_scenes_or_covariances_gives_what_each_gives_alone():
+    wanted, scenes = [WANTED, replace(WANTED, direction=Direction(10, 200))], [JAMMERS[:1], JAMMERS[1:]]
+    stack = hil.max_sir(MIXED, [[each] for each in wanted], scenes)
+    np.testing.assert_allclose(stack, [[hil.max_sir(MIXED, one, scene) for scene in scenes] for one in wanted])
+    alone = [hil.sir_db(MIXED, w, WANTED, scene, Noise()) for w, scene in zip(stack[0], scenes, strict=True)]
+    np.testing.assert_allclose(hil.sir_db(MIXED, stack[0], WANTED, scenes, Noise()), alone)
+    jamming = np.array([arrivals(MIXED, each, Noise()) for each in JAMMERS])
+    covariances = np.diag(Noise().powers_w(13)) + jamming.swapaxes(1, 2) @ jamming.conj()
+    np.testing.assert_allclose(hil.max_sir(MIXED, WANTED, covariance=covariances), stack[0], atol=1e-6)
+
+
 def test_each_algorithm_beats_the_one_before():
     sir = [
         hil.sir_db(MIXED, hil.max_sir(MIXED, WANTED, JAMMERS, algorithm=each), WANTED, JAMMERS, Noise())
@@ -90,6 +101,9 @@ def test_apparent_delay_leaves_out_the_way_from_the_origin():
     ("call", "message"),
     [
         (lambda: Emitter(Direction(0, 0), "rhcp", power_w=np.nan), "power_w nan"),
+        (lambda: hil.max_sir(MIXED, WANTED, [JAMMERS, JAMMERS[:1]]), "equally long lists"),
+        (lambda: hil.max_sir(MIXED, [WANTED, replace(WANTED, polarization=None)]), r"In problem \[1\]"),
+        (lambda: hil.max_sir(MIXED, WANTED, JAMMERS, loading=0.1), "needs a covariance"),
         (lambda: Polarization(0.5), "1 or more"),
         (lambda: hil.max_sir(MIXED, WANTED, noise=Noise([290, 290])), "each of the 13 ports"),
         (lambda: hil.max_sir(MIXED, replace(WANTED, direction=Direction(150, 0))), "no response to the wanted"),

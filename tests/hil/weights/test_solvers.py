@@ -168,3 +168,10 @@ def test_divergences_find_a_beam_and_a_null_that_were_put_elsewhere():
     np.testing.assert_allclose(main, [2, -2], atol=0.02)
     w = hil.null_steering(MODELS["cylinder"], LOOK, [Direction(35.4, 19.5)])
     np.testing.assert_allclose(hil.divergences_deg(MODELS["cylinder"], w, LOOK, NULLS[:1])[1], [[0.4, -0.5]], atol=0.03)
+
+
+@pytest.mark.parametrize("axis", ["x", "z"])
+def test_a_lines_peak_is_found_on_the_nearest_point_of_its_cone(axis):
+    array = hil.Array.linear(4, spacing_wavelengths=0.5, frequency_hz=1e9, axis=axis)
+    look, aimed, expected = ((90, 80), (90, 77), [0, -3]) if axis == "x" else ((80, 40), (77, 40), [-3, 0])
+    assert hil.divergences_deg(array, hil.steer(array, aimed), look)[0] == pytest.approx(expected, abs=0.01)
