@@ -31,7 +31,7 @@ class Cut:
 
         A line array is cut from end to end, with angles from broadside. Any other array is cut through
         ``other``, or else along its longest extent, with angles from ``look``. The cut ends where the element
-        patterns do, and follows them if they are themselves a cut.
+        patterns do, and follows them if they are themselves a cut. It goes right round if ``other`` lies behind.
         """
         usual = cls._usual(array, look, other).covered(array, look)
         if usual.stop_deg - usual.start_deg > 1:
@@ -89,7 +89,8 @@ class Cut:
         if len(axes) == 2:
             normal = np.cross(axes[0], axes[1])
             # A beam in the array's own plane, as on a ring, has no far side to leave out.
-            if abs(normal @ centre) > 1e-6:
+            behind = other is not None and (normal @ other.vector) * (normal @ centre) < -1e-9
+            if abs(normal @ centre) > 1e-6 and not behind:
                 middle = float(np.degrees(np.arctan((normal @ towards) / (normal @ centre))))
                 return cls(centre, towards, middle - 90, middle + 90, label)
         return cls(centre, towards, -180.0, 180.0, label)

@@ -16,6 +16,7 @@ from hil.cli.options import Elements, RigPath, Seed, command_rig, command_wire, 
 from hil.cli.output import Result, table
 from hil.devices import Rig
 from hil.errors import InputError
+from hil.formats.excitation_table import check_table_name
 from hil.formats.tables import write_csv
 from hil.quantization import Codes, round_codes
 from hil.rig.coded_synthesis import code_window, synthesize_codes, without_dead_channels
@@ -71,6 +72,7 @@ def command(
     """Place nulls under amplitude, phase and bit limits. Exit status 4 comes with the best reachable result."""
     if force and not apply:
         raise InputError("--force needs --apply.")
+    check_table_name(csv)
     rig = command_rig(rig_file)
     problem = NullProblem(
         rig.array,

@@ -11,7 +11,7 @@ import typer
 from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, null_depth_db, sidelobe_db
 from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.directions import sphere_quadrature, split_angles
-from hil.arrays.types import Complexes
+from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import field_db, power_db
 from hil.cli.beam_notes import ambiguity_notes, warn_of_amplitudes
 from hil.cli.options import RigPath, command_rig, command_wire
@@ -21,7 +21,7 @@ from hil.devices import Rig
 from hil.errors import InputError, suggest
 from hil.formats.covariance_file import read_covariance
 from hil.formats.emitters import read_emitters
-from hil.formats.excitation_table import LAYOUTS, write_excitation
+from hil.formats.excitation_table import LAYOUTS, check_table_name, write_excitation
 from hil.formats.tables import read_excitation
 from hil.quantization import Codes, search_codes
 from hil.weights import divergences_deg, reception, sinr_db, sir_db
@@ -108,8 +108,7 @@ def command(
     csv_layout, plot_kind = csv_layout or LAYOUTS[0], plot_kind or "cut"
     if csv_layout not in LAYOUTS:
         raise InputError(f'There is no layout "{csv_layout}". {suggest(csv_layout, LAYOUTS)}')
-    if csv is not None and csv.suffix.lower() not in (".csv", ".txt"):
-        raise InputError(f"{csv}: a table's name must end in .csv or .txt.")
+    check_table_name(csv)
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
     if from_file is None:
@@ -129,7 +128,7 @@ def command(
         data |= codes.as_json()
         data["codes_null_depth_db"] = null_depth_db(request.array, beams["from the codes"], request.look, request.nulls)
     data["ambiguous_with_deg"] = twins = ambiguous_with(request.array, request.look)
-    _warn(data, quantized)
+    _warn(data, null_depth_db(request.array, weights, request.look, request.nulls), quantized)
     files = []
     if plot is not None:
         from hil.reports.beam_plots import draw_beam
@@ -162,7 +161,7 @@ def _request(rig: Rig, method: str, look: str | None, nulls: list[str], options:
     return Request(method, array, wanted.direction, [each.direction for each in interferers], options)
 
 
-def _warn(data: dict[str, Any], quantized: bool) -> None:
+def _warn(data: dict[str, Any], exact_db: Reals, quantized: bool) -> None:
     """An exact null says nothing of what it cost, or of what the hardware makes of it."""
     if data["method"] not in ("steer", "file") and data["snr_loss_db"] > _HEAVY_LOSS_DB:
         _log.warning(
@@ -170,12 +169,10 @@ def _warn(data: dict[str, Any], quantized: bool) -> None:
             "main beam. Small channel errors will spoil them.",
             data["snr_loss_db"],
         )
-    if "codes_null_depth_db" in data and not quantized:
-        exact, coded = data["null_depth_db"], data["codes_null_depth_db"]
-        if (filled := coded[coded > np.maximum(exact + 10, _SHALLOW_DB)]).size:
-            _log.warning(
-                "The rounded codes leave a null at %.1f dB. --quantized searches for better ones.", filled.max()
-            )
+    coded_db = data.get("codes_null_depth_db", exact_db)
+    if (filled := coded_db[coded_db > np.maximum(exact_db + 10, _SHALLOW_DB)]).size:
+        kind, remedy = ("searched", "hil synthesize --quantized") if quantized else ("rounded", "--quantized")
+        _log.warning("The %s codes leave a null at %.1f dB. %s may find better ones.", kind, filled.max(), remedy)
 
 
 def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Codes:

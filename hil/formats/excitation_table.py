@@ -16,6 +16,12 @@ from hil.quantization import Codes
 LAYOUTS = ("spreadsheet", "solver", "hfss")
 
 
+def check_table_name(path: PathLike | None) -> None:
+    """A slip such as ``--csv rig.toml`` must not replace another kind of file."""
+    if path is not None and Path(path).suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"{path}: a table's name must end in .csv or .txt.")
+
+
 def write_excitation(
     path: PathLike, array: Array, excitation: Complexes, codes: Codes | None = None, layout: str = "spreadsheet"
 ) -> Path:

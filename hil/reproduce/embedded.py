@@ -73,6 +73,8 @@ class Study:
     def sweep(self, angles: Reals, snr_db: float, method: str, conventional: bool) -> dict[str, float]:
         look, nulls, levels = angles[:, 0], angles[:, 1:], self.levels_db(angles, snr_db)
         array, assumed = (self.ideal, snr_db) if conventional else (self.embedded, levels[:, 1:])
+        # The first use of embedded patterns fits their phase centres, which is no part of a solver's time.
+        array.response(*look[0])
         started = time.process_time()
         weights = null_steering(array, look, nulls) if method == "NSB" else mvdr(array, look, nulls, inr_db=assumed)
         spent_s = time.process_time() - started

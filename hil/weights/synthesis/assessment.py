@@ -75,7 +75,10 @@ def assess(problem: NullProblem, weights: ArrayLike, advice: str = "") -> Synthe
                 f"The nulls cost the beam its shape: sidelobes rise from {before:.1f} to {highest:.1f} dB."
             )
     if problem.beamwidth_deg is not None and width > problem.beamwidth_deg:
-        shortfalls.append(f"The beam is {width:.2f} degrees wide, above the limit of {problem.beamwidth_deg:g}.")
+        narrower = f"A narrower one needs sidelobes over {problem.sidelobe_ceiling_db:.0f} dB, or more loss or freedom."
+        shortfalls.append(
+            f"The beam is {width:.2f} degrees wide, above the limit of {problem.beamwidth_deg:g}. {advice or narrower}"
+        )
     if loss > problem.max_loss_db + 0.1:
         shortfalls.append(f"The main beam loses {loss:.1f} dB, above the limit of {problem.max_loss_db:g} dB.")
     mirrors = _mirrors(problem, w, depths) if problem.control == "amplitude" else ()
@@ -117,7 +120,8 @@ def _cause(problem: NullProblem, target: int, advice: str) -> str:
     ]
     if problem.max_phase_deg is not None:
         limits.append(f"phase changes up to {problem.max_phase_deg:g} degrees")
-    means = f"{problem.control} control of {len(problem.adapting)} elements, with {', '.join(limits)}"
+    count = len(problem.adapting)
+    means = f"{problem.control} control of {count} element{'s' * (count > 1)}, with {', '.join(limits)}"
     if sector:
         return f"It is too wide: that is the best found for {means}. Narrow it, ask for less depth, or ease a limit."
     return f"That is the best found for {means}. Ask for fewer nulls or less depth, or ease a limit."

@@ -130,6 +130,8 @@ def test_it_writes_a_table_and_a_plot_and_says_what_to_expect(hil_cli):
         (["--null", "90,110", "--solver", "optimum"], 'Did you mean "optimal"'),
         (["--null", "90,110", "--population", 5], "an option of --solver bat"),
         (["--null", "90,110", "--quantized"], "no [controller]"),
+        (["--null", "90,110", "--csv", "rig.toml"], "must end in .csv"),
+        (["--null", "90,110", "--force"], "needs --apply"),
         (["--null", "90,110", "--apply"], "no [controller]"),
         (["--null", "90,110", "--gain-error-db", -1], "rms values"),
     ],
