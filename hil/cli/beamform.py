@@ -19,6 +19,7 @@ from hil.digital.beamformer import DEFAULT_BLOCK_SAMPLES
 from hil.digital.beams import BEAM_METHODS
 from hil.digital.spectra import MeanSpectrum
 from hil.formats.recordings import SigmfWriter
+from hil.reports.plot_name import check_plot_name
 
 _log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ def command(
 ) -> Result:
     """Form one beam from the rig's receiver or a recording, write it as SigMF, and plot spectra before and after."""
     receiving.check_length(samples, seconds)
-    receiving.check_plot(plot)
+    check_plot_name(plot)
     rig = command_rig(rig_file)
     towards, nulls = rig.look if look is None else Direction.parse(look), tuple(map(Direction.parse, null or ()))
     beam = Beam(towards, method, nulls, forgetting, loading, pointing_error_deg, reference - 1, bits)  # type: ignore[arg-type]

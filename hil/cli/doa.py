@@ -1,21 +1,28 @@
 """``hil doa``."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from hil.arrays import Direction
+from hil.arrays.types import Complexes
 from hil.cli import receiving
 from hil.cli.options import RigPath, command_rig
 from hil.cli.output import Result, table
-from hil.digital import Covariance, find_directions
+from hil.digital import find_directions
+from hil.digital.covariance import CovarianceAndMean
 from hil.digital.doa import DirectionEstimate
 from hil.digital.estimators import METHODS, check_request
 from hil.digital.regions import Region
 from hil.digital.spectra import band_snapshots
 from hil.errors import InputError
 from hil.formats.covariance_file import read_covariance
+from hil.reports.plot_name import check_plot_name
+
+_log = logging.getLogger(__name__)
 
 
 def command(
@@ -44,7 +51,15 @@ def command(
     subarrays: Annotated[
         int, typer.Option(min=1, metavar="N", help="Spatial smoothing, for echoes: subarrays along each axis.")
     ] = 1,
-    equalize: Annotated[bool, typer.Option("--equalize", help="Scale every channel to the same power.")] = False,
+    equalize: Annotated[
+        bool | None,
+        typer.Option(
+            "--equalize/--no-equalize",
+            show_default=False,
+            help="Scale every channel to the same power.  [default: if it fits better]",
+        ),
+    ] = None,
+    remove_dc: Annotated[bool, typer.Option("--remove-dc", help="Take each channel's mean away.")] = False,
     datatype: receiving.Datatype = None,
     file_channels: receiving.FileChannels = None,
     channels: receiving.Channels = None,
@@ -56,7 +71,7 @@ def command(
     array, towards = rig.array, rig.look if look is None else Direction.parse(look)
     check_request(method, sources, array.elements)
     Region.of(array, towards, scan)
-    receiving.check_plot(plot)
+    check_plot_name(plot)
     if offset_hz and bandwidth_hz is None:
         raise InputError("--offset-hz needs --bandwidth-hz.")
     origin = receiving.Origin(recording, datatype, file_channels, channels, variable, sample_rate_hz)
@@ -68,21 +83,27 @@ def command(
             "--alignment": alignment,
             "--bandwidth-hz": bandwidth_hz,
             "--forgetting": forgetting != 1,
+            "--remove-dc": remove_dc,
         }
         if clashing := origin.given() + [name for name, value in others.items() if value]:
             raise InputError(f"{clashing[0]} is for samples, and cannot go with --covariance.")
         matrix = read_covariance(covariance, array.elements, "pass them with --recording")
+        if not matrix.imag.any() and np.triu(matrix, 1).any():
+            _log.warning("%s is real. If its imaginary part was lost, each source has gained a false twin.", covariance)
     else:
         if snapshots is not None:
             raise InputError("--snapshots describes a --covariance file. To limit what is read, give --samples.")
-        feed, running = receiving.Feed(rig, origin, alignment), Covariance(array.elements, forgetting)
+        feed, running = receiving.Feed(rig, origin, alignment), CovarianceAndMean(array.elements, forgetting)
         with feed.open():
             rate_hz = feed.receiver.tuning().sample_rate_hz
             for block in feed.blocks(samples):
                 x = block.samples
+                if remove_dc and bandwidth_hz is not None:
+                    x = x - x.mean(axis=1, keepdims=True)
                 running.update(x if bandwidth_hz is None else band_snapshots(x, offset_hz, bandwidth_hz, rate_hz))
+        matrix = _without_offset(running, feed, remove_dc) if bandwidth_hz is None else running.matrix()
         # Under the window, neighbouring bins are only half independent.
-        matrix, count = running.matrix(), max(1, running.snapshots / (1 if bandwidth_hz is None else 2))
+        count = max(1, running.snapshots / (1 if bandwidth_hz is None else 2))
         data = feed.summary()
     estimate = find_directions(
         array,
@@ -102,10 +123,25 @@ def command(
         from hil.reports.receiver_figures import direction_figure
 
         data["plot"] = save_figure(direction_figure(estimate), plot).resolve()
-    return _result(estimate, sources, data)
+    return _result(estimate, sources, data, counted_blind=count is None)
 
 
-def _result(estimate: DirectionEstimate, asked: int | None, more: dict[str, Any]) -> Result:
+def _without_offset(running: CovarianceAndMean, feed: receiving.Feed, asked: bool) -> Complexes:
+    """Writers disagree on whether the zero of cu8 is 127, 127.5 or 128, so a mean within one step is no signal."""
+    matrix, step = running.matrix(), feed.recording.step if feed.recording else 0.0
+    shows = running.mean_shows()
+    chance = 3 * np.sqrt(matrix.diagonal().real / running.snapshots)
+    if asked or (shows and step and (np.abs(running.mean()) < 1.5 * step + chance).all()):
+        return running.centred()
+    if shows:
+        _log.warning(
+            "The channels have a steady part at 0 Hz, which counts as a source. "
+            "If it is the receiver's own offset, add --remove-dc."
+        )
+    return matrix
+
+
+def _result(estimate: DirectionEstimate, asked: int | None, more: dict[str, Any], counted_blind: bool) -> Result:
     arrivals = estimate.arrivals
     data = {
         "directions_deg": estimate.directions,
@@ -134,7 +170,8 @@ def _result(estimate: DirectionEstimate, asked: int | None, more: dict[str, Any]
     lines += [*estimate.notes, *([f"Plot: {more['plot']}"] if "plot" in more else [])]
     shortfall = None
     if asked is None and not arrivals:
-        shortfall = "No source stands above the noise. Take more samples, or give --sources."
+        advice = "Give --snapshots, which sharpens the count," if counted_blind else "Take more samples,"
+        shortfall = f"No source stands above the noise. {advice} or give --sources."
     elif len(arrivals) < (asked or 0):
         shortfall = f"The spectrum has only {len(arrivals)} distinct peak(s), and {asked} sources were asked for."
     return Result(data, "\n".join(lines), shortfall)

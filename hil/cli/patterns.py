@@ -22,6 +22,7 @@ from hil.formats.patterns.sources import STORE
 from hil.formats.settings import validate
 from hil.formats.tables import read_positions
 from hil.formats.touchstone import read_touchstone
+from hil.reports.plot_name import check_plot_name
 
 _log = logging.getLogger(__name__)
 
@@ -55,6 +56,7 @@ def command(
     given = {name: value for name, value in locals().items() if name in PatternOptions.model_fields}
     given |= {"columns": _columns(column or []), "frequencies_hz": _frequencies(frequencies_hz)}
     options = validate(PatternOptions, given, "hil patterns", "options")
+    check_plot_name(plot)
     direction = None if at is None else Direction.parse(at)
     if frequency_hz is not None and not 0 < frequency_hz < math.inf:
         raise InputError(f"--frequency-hz must be above zero, but is {frequency_hz:g}.")

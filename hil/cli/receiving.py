@@ -164,8 +164,3 @@ class Feed:
 def check_length(samples: int | None, seconds: float | None) -> None:
     if seconds is not None and (samples is not None or not 0 < seconds < 1e9):
         raise InputError("Give either --samples, or --seconds with a time above zero.")
-
-
-def check_plot(path: Path | None) -> None:
-    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf.")

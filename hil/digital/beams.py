@@ -8,7 +8,8 @@ import numpy as np
 from hil.arrays import Array, Direction
 from hil.arrays.directions import split_angles
 from hil.arrays.types import Complexes
-from hil.digital.covariance import EIGENVALUE_FLOOR, Covariance, count_sources, loaded
+from hil.digital.counting import count_sources
+from hil.digital.covariance import EIGENVALUE_FLOOR, Covariance, loaded
 from hil.digital.estimators import eigen
 from hil.digital.pointing import Pointing, default_error_deg
 from hil.digital.receiver import Samples
@@ -103,7 +104,7 @@ class BandWeights:
             return np.asarray(weights / weights[beam.reference])
         if self._pointing is not None:
             values, vectors = eigen(matrix)
-            count = count_sources(values, self._covariance.snapshots)
+            count = count_sources(matrix, values, self._covariance.snapshots)
             wanted = self._pointing.steering(vectors[:, count:])
             self.found_wanted = wanted is not None
             if wanted is not None:

@@ -1,4 +1,4 @@
-"""The covariance of a stream, the averaging that separates coherent sources, and counting sources."""
+"""The covariance of a stream, and the averaging that separates coherent sources."""
 
 import math
 from functools import cache
@@ -14,8 +14,6 @@ from hil.errors import InputError
 from hil.weights.covariance import as_covariance
 
 _CACHED_VALUES = 1 << 16
-_LEAST_SOURCE = 1.2
-"""An eigenvalue within this factor of the noise may come from unequal channels, however many snapshots agree."""
 EIGENVALUE_FLOOR = 1e-10
 """Relative to the largest. Below it lies rounding, and no information."""
 
@@ -61,6 +59,33 @@ class Covariance:
         if not self._weight:
             raise InputError("The covariance has no snapshots yet.")
         return loaded(np.asarray(self._sum / self._weight, dtype=complex), loading)
+
+
+class CovarianceAndMean(Covariance):
+    """It also keeps each channel's mean, which is most often the receiver's own offset at 0 Hz."""
+
+    def __init__(self, channels: int, forgetting: float = 1.0) -> None:
+        super().__init__(channels, forgetting)
+        self._total = np.zeros(channels, dtype=complex)
+
+    def update(self, snapshots: ArrayLike) -> "CovarianceAndMean":
+        super().update(snapshots)
+        self._total = self._forgetting * self._total + np.sum(snapshots, axis=1, dtype=complex)
+        return self
+
+    def mean(self) -> Complexes:
+        return np.asarray(self._total / self._weight, dtype=complex)
+
+    def centred(self) -> Complexes:
+        return self.matrix() - np.outer(self.mean(), self.mean().conj())
+
+    def mean_shows(self) -> bool:
+        """Whether it is more than chance gives, and large enough against the noise to pass for a source."""
+        mean = self.mean()
+        if self.snapshots < 10 * len(mean) or not mean.any():
+            return False
+        share = np.vdot(mean, np.linalg.solve(self.matrix(EIGENVALUE_FLOOR), mean)).real
+        return bool(share > max(0.05, (3 * len(mean) + 10) / self.snapshots))
 
 
 @cache
@@ -153,40 +178,3 @@ def _probes(array: Array) -> Complexes:
 def _proportional(first: Complexes, second: Complexes) -> bool:
     lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     return bool(np.abs(np.vecdot(first, second)).sum() >= 0.995 * lengths.sum())
-
-
-def count_sources(eigenvalues: Reals, snapshots: float | None) -> int:
-    """From eigenvalues, largest first: by minimum description length (Wax and Kailath 1985).
-
-    Without the number of snapshots, the spread of the noise eigenvalues sets the bar.
-    """
-    values = np.maximum(eigenvalues / eigenvalues[0], EIGENVALUE_FLOOR)
-    if snapshots is not None and snapshots < 2 * len(values):
-        # So few snapshots spread the smallest eigenvalues down to zero.
-        values, snapshots = values[: max(2, int(snapshots) // 2)], None
-    if snapshots is None:
-        return max(_above_lowest_step(np.log(values)), _outliers(np.log(values)))
-    counts = np.arange(len(values))
-    rest = len(values) - counts
-    noise = np.cumsum(values[::-1])[::-1] / rest
-    misfit = rest * np.log(noise) - np.cumsum(np.log(values[::-1]))[::-1]
-    count = int(np.argmin(snapshots * misfit + counts * (2 * len(values) - counts) * math.log(snapshots) / 2))
-    while count and values[count - 1] < _LEAST_SOURCE * noise[count]:
-        count -= 1
-    return count
-
-
-def _above_lowest_step(levels: Reals) -> int:
-    steps = -np.diff(levels)
-    for count in range(len(steps), 0, -1):
-        below = steps[count:]
-        least = math.log(4 if not len(below) else 2 if len(below) < 3 else 1.3)
-        if steps[count - 1] > max(least, 3 * below.mean() if len(below) else 0):
-            return count
-    return 0
-
-
-def _outliers(levels: Reals) -> int:
-    """Weak sources on a large array rise from the noise without a step. Noise ends 2.5 median deviations up."""
-    excess = levels - np.median(levels)
-    return int(np.sum(excess > max(5 * np.median(np.abs(excess)), math.log(_LEAST_SOURCE)))) if len(levels) >= 16 else 0

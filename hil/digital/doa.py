@@ -11,6 +11,7 @@ from hil.arrays.directions import angles_deg
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.arrays.units import power_db
 from hil.digital import covariance as covariances
+from hil.digital.counting import count_sources
 from hil.digital.estimators import Estimator, Method, check_request, eigen
 from hil.digital.regions import Region, Scan
 from hil.digital.source_search import SourceSearch
@@ -60,12 +61,13 @@ def find_directions(
     loading: float = 0.0,
     forward_backward: bool = False,
     subarrays: int = 1,
-    equalize: bool = False,
+    equalize: bool | None = None,
 ) -> DirectionEstimate:
     """The peaks of a spatial spectrum. Where the array cannot tell directions apart, ``look`` chooses.
 
     ``snapshots`` is the number behind the covariance, which sharpens the count of sources. ``subarrays`` above 1
-    is spatial smoothing. ``equalize`` scales every channel to the same power.
+    is spatial smoothing. ``equalize`` scales every channel to the same power; by default that is done when
+    the powers differ and the sources then fit the array model better.
 
     >>> array = Array.circular(5, radius_wavelengths=0.4, frequency_hz=868e6)
     >>> a = array.response(61.3, 200.7)
@@ -76,15 +78,27 @@ def find_directions(
     if subarrays < 1 or (snapshots is not None and not snapshots >= 1):
         raise InputError("subarrays and snapshots must be 1 or more.")
     matrix, channels, notes = _live_channels(covariances.checked(covariance, array.elements))
+    check_request(method, sources, len(channels))
+    # Echoes make the channels' powers differ, and those who average expect echoes.
+    if equalize is None and subarrays == 1 and not forward_backward:
+        equalize = _gains_differ(
+            array, matrix, channels, Region.of(array, look, scan, channels), look, sources, snapshots
+        )
+        if equalize:
+            spread_db = np.ptp(power_db(matrix.diagonal().real))
+            notes.append(
+                f"The channels' powers differ by up to {spread_db:.1f} dB. They were made equal, since the sources "
+                "then fit better. --no-equalize keeps them."
+            )
     if equalize:
-        matrix = matrix / np.sqrt(np.outer(matrix.diagonal().real, matrix.diagonal().real))
+        matrix = _equalized(matrix)
     if forward_backward:
         matrix = covariances.forward_backward(array, matrix, channels)
     if subarrays > 1:
         matrix, channels = covariances.smoothed(array, matrix, channels, subarrays)
     check_request(method, sources, len(channels))
     values, vectors = eigen(matrix)
-    count = sources or covariances.count_sources(values, snapshots)
+    count = sources or count_sources(matrix, values, snapshots)
     region = Region.of(array, look, scan, channels)
     if method == "capon" and not loading and values[-1] <= covariances.EIGENVALUE_FLOOR * values[0]:
         notes.append("The covariance is singular, for want of snapshots or noise. Capon's method wants loading.")
@@ -111,9 +125,50 @@ def find_directions(
             f"{count} is the most that {len(channels)} channels can show, so there may be more, and a good fit proves "
             "little. Channels that are not aligned in time give such false sources: see hil align."
         )
+    elif count == len(channels) - 1 > 1 and region.angles == 2:
+        notes.append(
+            f"With {count} sources on {len(channels)} channels, false directions fit as well as true ones. "
+            "Scan in one angle, or use more channels."
+        )
+    if sources is None and snapshots is None and count and values[count] <= 3 * values[-1] < 1e-6 * values[0]:
+        notes.append(f"The covariance has rank {count}. If that is its number of snapshots, give --snapshots {count}.")
     notes += _remarks(arrivals, region)
+    if method == "music" and any(each.fit < _POOR_FIT for each in arrivals) and values[count - 1] < 2 * values[count]:
+        notes.append("Sources this near the noise can mislead MUSIC. Compare with --method capon.")
     levels_db = power_db(values / values[0])
     return DirectionEstimate(tuple(arrivals), method, count, levels_db, tuple(notes), region, spectrum_db)
+
+
+def _equalized(matrix: Complexes) -> Complexes:
+    powers = matrix.diagonal().real
+    return np.asarray(matrix / np.sqrt(np.outer(powers, powers)))
+
+
+def _gains_differ(
+    array: Array,
+    matrix: Complexes,
+    channels: Integers,
+    region: Region,
+    look: Direction,
+    sources: int | None,
+    snapshots: float | None,
+) -> bool:
+    """Echoes, element patterns and chance also give unequal powers, but then equal ones fit the model worse."""
+    if np.log(matrix.diagonal().real).std() < max(0.02, 2 / math.sqrt(snapshots or math.inf)):
+        return False
+    trials = [(each, *eigen(each)) for each in (matrix, _equalized(matrix))]
+    count = sources or max(1, min(count_sources(each, values, snapshots) for each, values, _ in trials))
+    # One signal with its echo looks like one source on unequal gains, except that its noise is level already.
+    before, after = (np.log(values[count:]).std() for _, values, _ in trials)
+    if after > before:
+        return False
+    misfits = []
+    for _, values, vectors in trials:
+        music = Estimator("music", values, vectors, count)
+        peaks = SourceSearch(array, channels, region, music, look).peaks(count, music)[1]
+        misfits.append(sum(1 / height for _, height, _ in peaks) + count - len(peaks))
+    # Strong sources show it in what does not fit, and weak ones in what does.
+    return misfits[1] + 1e-4 < 0.8 * misfits[0] or count - misfits[1] > 1.25 * (count - misfits[0])
 
 
 def _direction(vector: Reals) -> Direction:

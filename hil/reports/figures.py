@@ -11,8 +11,8 @@ from matplotlib.figure import Figure as Figure
 from hil.arrays import Cut, Direction
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import field_db
-from hil.errors import InputError
 from hil.files import PathLike, write_atomically
+from hil.reports.plot_name import check_plot_name
 
 GREY, BLUE, ORANGE, RED, GREEN = "#8a8f98", "#0b62b0", "#e08a00", "#c4262e", "#1b8a5a"
 
@@ -36,10 +36,8 @@ def render(figure: Figure, kind: str = "png") -> bytes:
 
 
 def save_figure(figure: Figure, path: PathLike) -> Path:
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf.")
-    return write_atomically(path, render(figure, kind))
+    check_plot_name(path)
+    return write_atomically(path, render(figure, Path(path).suffix.lower().lstrip(".")))
 
 
 def readable_cut(cut: Cut) -> Cut:

@@ -3,6 +3,7 @@
 import math
 import tokenize
 import zlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,8 @@ def _channel_axis(path: Path, shape: tuple[int, ...], expected: int | None) -> i
 
 def npy_stream(path: Path, expected: int | None) -> Stream:
     shape, columns, dtype, offset = npy_header(path)
+    if len(shape) > 2 and dtype.kind == "c":
+        shape = tuple(size for size in shape if size != 1)
     if dtype.kind == "c":
         kind = SampleType(np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"))
     elif len(shape) == 3 and shape[2] == 2 and not columns:
@@ -88,6 +91,15 @@ def _h5py() -> Any:
     return h5py
 
 
+def _complex_matrices(contents: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
+    """Those in a struct are named as in MATLAB: capture.iq."""
+    for name, values in contents.items():
+        if isinstance(values, np.ndarray) and values.dtype.kind == "c":
+            yield name, values
+        elif isinstance(values, np.ndarray) and values.dtype.names and values.size == 1:
+            yield from _complex_matrices({f"{name}.{key}": values.flat[0][key] for key in values.dtype.names})
+
+
 def mat_stream(path: Path, expected: int | None, variable: str | None) -> Stream:
     """Version 7.3 streams. Older ones, which MATLAB limits to 2 GB, are read whole."""
     with file_errors(path, "read"), path.open("rb") as file:
@@ -109,13 +121,11 @@ def mat_stream(path: Path, expected: int | None, variable: str | None) -> Stream
             raise
         except (ValueError, OSError, TypeError, IndexError, zlib.error, matlab.MatReadError) as error:
             raise InputError(f"{path}: it is truncated, or is not a MATLAB file ({error}).") from None
-        found = {
-            name: (values.shape, values)
-            for name, values in contents.items()
-            if isinstance(values, np.ndarray) and values.dtype.kind == "c"
-        }
+        found = {name: (values.shape, values) for name, values in _complex_matrices(contents)}
     if not found:
-        raise InputError(f"{path}: it holds no complex matrix outside a struct or cell. Save the samples as one.")
+        raise InputError(
+            f"{path}: it holds no complex matrix outside a cell, or a struct of version 7.3. Save the samples as one."
+        )
     if variable is None:
         names = [name for name, (shape, _) in found.items() if min(shape, default=0) == expected != max(shape)]
         names = names or list(found)

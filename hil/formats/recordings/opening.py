@@ -44,9 +44,11 @@ def open_recording(
     if not files:
         raise InputError("A recording needs at least one file.")
     if any(each.suffix.lower() in (META, DATA, COLLECTION, ARCHIVE) for each in files):
-        if len(files) > 1 or datatype:
-            raise InputError(f"{files[0]}: SigMF describes itself. Name one file, or the collection, and no datatype.")
-        recording = read_sigmf(files[0])
+        if datatype:
+            raise InputError(f"{files[0]}: SigMF describes itself, so give no datatype.")
+        if len(files) > 1 and not all(each.suffix.lower() in (META, DATA) for each in files):
+            raise InputError(f"{files[0]}: name one collection or archive, or a {META} file for each channel.")
+        recording = read_sigmf(*files)
     else:
         streams = [_stream(each, expected, datatype, variable) for each in files]
         for file, stream in zip(files, streams, strict=True):
@@ -89,6 +91,8 @@ def _stream(path: Path, expected: int | None, datatype: str | None, variable: st
         return npy_stream(path, expected)
     if ending == ".mat":
         return mat_stream(path, expected, variable)
+    if ending in (".npz", ".gz", ".xz", ".zip"):
+        raise InputError(f"{path}: it is a packed file, which cannot stream. Unpack it, and name what it holds.")
     if datatype is None and ending not in _RAW_TYPES:
         raise InputError(
             f"{path}: its ending names no recording format. SigMF, .npy and .mat are read; "
@@ -103,6 +107,7 @@ def _stream(path: Path, expected: int | None, datatype: str | None, variable: st
 def _fitted(recording: Recording, array: Array) -> Recording:
     if recording.channels != array.elements:
         advice = " Pick the channels to use." if recording.channels > array.elements else ""
+        advice += " Name the collection, or every channel's file." * (recording.channels == 1)
         raise InputError(
             f"{recording.name}: it has {recording.channels} channels, but the rig's array has {array.elements} "
             f"elements.{advice}"

@@ -72,6 +72,12 @@ class Recording:
     def is_complex(self) -> bool:
         return all(each.kind.is_complex for each in self.streams if isinstance(each, BinaryStream))
 
+    @property
+    def step(self) -> float:
+        """Between the values that whole-number samples can take; 0 for floating point."""
+        kinds = [each.kind.part for each in self.streams if isinstance(each, BinaryStream)]
+        return max((2.0 ** (1 - 8 * each.itemsize) for each in kinds if each.kind in "iu"), default=0.0)
+
     def tuned_to(self, frequency_hz: float) -> "Recording":
         """With only the segments that heard ``frequency_hz``, all at one tuning."""
         known = sorted({each.frequency_hz for each in self.segments if each.frequency_hz is not None})

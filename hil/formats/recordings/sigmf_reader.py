@@ -77,7 +77,8 @@ class _Part:
         return self.captures[max(0, bisect_right(self.captures, sample, key=lambda each: each.start) - 1)]
 
 
-def read_sigmf(path: Path) -> Recording:
+def read_sigmf(path: Path, *others: Path) -> Recording:
+    """``others`` are the recordings of further channels, which no collection lists."""
     files, name, geometry = _Files(path), path.name, None
     if files.members is not None:
         names = [each for each in files.members if each.endswith(COLLECTION)]
@@ -91,6 +92,9 @@ def read_sigmf(path: Path) -> Recording:
         stems = [each.name if isinstance(each, Member) else each[0] for each in members.streams]
         geometry = members.geometry
     parts = [_part(files, stem.removesuffix(META).removesuffix(DATA)) for stem in stems]
+    parts += [_part(_Files(each), each.name.removesuffix(META).removesuffix(DATA)) for each in others]
+    if len({(part.stream.path.resolve(), part.stream.offset) for part in parts}) < len(parts):
+        raise InputError(f"{path}: one recording is named for two channels.")
     indices = [part.metadata.whole.channel_index for part in parts]
     if None not in indices and len(set(indices)) == len(parts):
         parts.sort(key=lambda part: part.metadata.whole.channel_index or 0)

@@ -121,3 +121,17 @@ def test_the_templates_load(hil_cli, template):
     hil_cli("init", "--template", template)
     rig = hil.load_rig("rig.toml")
     assert rig.devices["receiver"].tuning().channels == rig.array.elements
+
+
+def test_an_offset_at_0_hz_draws_a_warning_and_can_be_removed(hil_cli, array):
+    np.save("x.npy", np.load("x.npy") + 2)
+    assert "--remove-dc" in hil_cli("doa", "rig.toml", "--recording", "x.npy").err
+    assert hil_cli("doa", "rig.toml", "--recording", "x.npy", "--remove-dc", "--json").json["sources"] == 2
+
+
+@pytest.mark.parametrize("zero", [127, 127.5, 128])
+def test_the_zero_of_unsigned_samples_is_no_source(hil_cli, array, zero):
+    (np.ascontiguousarray(np.load("x.npy").T, dtype=complex).view(float) + zero).round().astype("u1").tofile("x.cu8")
+    ran = hil_cli("doa", "rig.toml", "--recording", "x.cu8", "--json")
+    assert ran.json["sources"] == 2
+    assert "--remove-dc" not in ran.err

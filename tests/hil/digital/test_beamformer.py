@@ -122,3 +122,10 @@ def test_sub_bands_null_a_wide_jammer_that_one_band_cannot():
 def test_a_beam_that_makes_no_sense_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         Beam(Direction(0, 0), **options)
+
+
+@pytest.mark.parametrize("array", [LINE, RING])
+def test_gains_that_differ_by_decibels_do_not_cancel_the_wanted_signal(array):
+    gains = 10 ** (np.array([0, 1.5, -1, 0.5, -1.5, 1, -0.5, 1])[: array.elements] / 20)
+    w = adapted(array, Beam(Direction(90, 62)), [(90, 60, 15), (90, 150, 40)], gains)
+    assert loss_db(array, w, (90, 60), [(90, 150, 40)]) < 1.5

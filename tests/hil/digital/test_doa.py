@@ -185,7 +185,7 @@ def test_lofar_sees_cassiopeia_a_cygnus_a_and_the_sun(samples, method, sources):
     axes = np.array([east := np.cross([0, 0, 1], up), np.cross(up, east), up])
     array = Array((earth - earth[0]) @ (axes.T / np.linalg.norm(axes, axis=1)), 68.359375e6)
     matrix = np.nan_to_num(both[::2, ::2] + both[1::2, 1::2])
-    found = find_directions(array, matrix, UP, sources=sources, method=method, equalize=True)
+    found = find_directions(array, matrix, UP, sources=sources, method=method)
     sky = [(90 - elevation, 90 - azimuth) for azimuth, elevation in ((300.0, 68.9), (296.0, 32.6), (97.6, 35.2))]
     assert errors_deg(pairs(found.directions), sky).max() < 1.5
 
@@ -213,3 +213,38 @@ def test_heights_that_are_only_survey_errors_do_not_flip_or_double_a_source(meth
 def test_two_real_sources_that_mirror_each_other_are_both_found():
     array, sources = scattered(0.08), [(30, 40, 20), (150, 40, 20)]
     assert errors_deg(pairs(estimate(array, sources).directions), sources).max() < 0.5
+
+
+TWO = [(25, 0, 10), (50, 180, 10)]
+UNEVEN = 10 ** (np.array([0, 1.5, -1, 0.5, -2, 1, -0.5, 2]) / 20)
+
+
+@pytest.mark.parametrize("count", [20_000, None])
+def test_unequal_gains_are_evened_out_unless_that_is_declined(count):
+    matrix = true_covariance(LINE, TWO) * np.outer(UNEVEN, UNEVEN)
+    found, kept = (find_directions(LINE, matrix, UP, snapshots=count, equalize=each) for each in (None, False))
+    assert "--no-equalize" in found.notes[0]
+    assert errors_deg(pairs(found.directions), TWO).max() < 1e-3 < errors_deg(pairs(kept.directions), TWO).max()
+
+
+def test_unequal_powers_that_come_from_correlated_sources_are_kept():
+    a = np.array([steering(LINE, theta, phi) for theta, phi, _ in TWO]).T
+    found = find_directions(LINE, a @ [[10, 8j], [-8j, 10]] @ a.conj().T + np.eye(8), UP)
+    assert errors_deg(pairs(found.directions), TWO).max() < 1e-3
+
+
+@pytest.mark.parametrize("sources", [[], TWO, [*TWO, (5, 0, -10)]])
+def test_noisier_channels_are_not_counted_as_sources(sources):
+    matrix = true_covariance(LINE, sources) + np.diag(UNEVEN**2 - 1)
+    assert find_directions(LINE, matrix, UP, snapshots=100_000).sources == len(sources)
+
+
+@pytest.mark.parametrize("count", [4, 8, 12])
+@pytest.mark.parametrize("sources", [[], [(25, 0, 25), (50, 180, 25)]])
+def test_sources_are_counted_from_few_snapshots(sources, count):
+    assert estimate(LINE, sources, count=count).sources == len(sources)
+
+
+def test_a_covariance_of_low_rank_draws_a_question_about_its_snapshots():
+    x = snapshots(LINE, TWO, 5, np.random.default_rng(0))
+    assert "--snapshots 5" in " ".join(find_directions(LINE, x @ x.conj().T, UP).notes)

@@ -183,3 +183,18 @@ def test_sigmfs_own_example_is_read(samples):
     logo = open_recording(samples / "sigmf" / "logo")
     assert (logo.channels, logo.length, logo.sample_rate_hz) == (2, 288_000, 48_000)
     np.testing.assert_allclose(logo.streams[0].read(100_000, 1)[:, 0], [0.269135, -0.063080], atol=1e-6)
+
+
+def test_sigmf_files_need_no_collection_to_be_channels():
+    for number, row in enumerate(X):
+        by_the_library(f"ch{number}", row[None])
+    np.testing.assert_array_equal(played(["ch2.sigmf-meta", "ch0.sigmf-data", "ch1"]), X[[2, 0, 1]])
+    with pytest.raises(InputError, match="two channels"):
+        played(["ch0", "ch1", "ch0.sigmf-data"])
+
+
+def test_a_matrix_is_found_in_a_struct_or_under_a_spare_axis():
+    scipy.io.savemat("a.mat", {"capture": {"rate": 2e6, "iq": X.T}})
+    np.save("a.npy", X[None])
+    for found in (played("a.mat"), played("a.mat", variable="capture.iq"), played("a.npy")):
+        np.testing.assert_array_equal(found, X)
