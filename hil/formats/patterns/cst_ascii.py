@@ -16,6 +16,7 @@ from hil.formats.tables.titles import DECIBELS, VOLTS, unit_name
 TITLES = re.compile(r"^[ #]*\w+\.? *\[deg\.? *\][ \t]*\w+\.? *\[deg\.? *\][ \t]*Abs\(.*\]\s+Abs\(", re.I | re.M)
 _TITLE = re.compile(r"(\w[\w.]*) *(?:\(([^)]*)\))? *\[([^\]]*)\]")
 _POWER_OF = {"dir": "radiated_w", "gain": "accepted_w", "grlz": "incident_w"}
+_SPELT_OUT = {"directivity": "dir", "realized gain": "grlz", "realised gain": "grlz"}
 _LUDWIG2 = {
     # The rows are x, y and z of the frame in which the two angles are 90 - theta and phi, up to the sign of phi.
     ("ele", "azi"): np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]]),
@@ -34,7 +35,7 @@ def read_cst_ascii(text: Text, options: PatternOptions) -> list[FarField]:
     if [title[0] for title in titles[3:7]] != ["abs", "phase"] * 2 or names[3] != names[4] or names[5] != names[6]:
         raise text.error("the total must be followed by the magnitude and phase of two components.", line)
     rows = text.block(None, len(titles))
-    quantity, unit = titles[2][1], unit_name(titles[3][2])
+    quantity, unit = _SPELT_OUT.get(titles[2][1], titles[2][1]), unit_name(titles[3][2])
     amplitude = _amplitude(rows[:, 3:6:2].copy(), quantity, unit, options, text, line)
     named = dict(zip((names[3], names[5]), polar(amplitude, rows[:, 4:7:2]).T, strict=True))
     angles, notes = (titles[0][0][:3], titles[1][0][:3]), list[str]()

@@ -58,6 +58,15 @@ def index_kind(text: str) -> str | None:
     return "text" if _TEXT_TITLES.match(start) else None
 
 
+def lists_patterns(text: str, path: Path) -> bool:
+    """Whether the row below the titles, however they are worded, gives a place to an .ffd file beside ``path``."""
+    words = [*text.lstrip().split("\n", 2), ""][1].split()
+    try:
+        return len(words) > 3 and _beside(path, words[-4], ".ffd").is_file()
+    except (ValueError, OSError):
+        return False
+
+
 def read_index(path: Path) -> Index:
     text = read_text(path, _MAX_BYTES)[0]
     try:

@@ -16,7 +16,7 @@ from hil.formats.patterns.far_field import FarField
 from hil.formats.patterns.feko import read_feko
 from hil.formats.patterns.grasp import read_grasp
 from hil.formats.patterns.hfss import read_hfss
-from hil.formats.patterns.hfss_index import Index, index_kind, read_index
+from hil.formats.patterns.hfss_index import Index, index_kind, lists_patterns, read_index
 from hil.formats.patterns.nec import read_nec
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.patterns.table_columns import is_pattern_header
@@ -82,7 +82,10 @@ def find_sources(paths: Sequence[PathLike], options: PatternOptions) -> Sources:
     # A store or a table beside a solver's files was made from them.
     found = found - {STORE, TABLE} or found - {STORE} or found
     if not found:
-        raise InputError(f"{paths[0]}: there is no pattern file there. Name one file to learn why it is not read.")
+        raise InputError(
+            f"{paths[0]}: there is no pattern file there. Name one file to learn why it is not read. "
+            "Subfolders need a wildcard, as in */*.ffs."
+        )
     if len(found) > 1:
         raise InputError(
             f"{paths[0]}: it holds {' and '.join(sorted(found))} files. Choose with a wildcard, as in *.ffs."
@@ -147,7 +150,7 @@ def _format(path: Path, options: PatternOptions, alone: bool = False) -> str | N
         return TABLE if alone or (suffix in _TABLE_SUFFIXES and _has_table(read_sheets(path), options)) else None
     # Dropping the zeros makes the ASCII of UTF-16 and UTF-32 legible.
     head = start.replace(b"\0", b"").decode("ascii", "ignore").replace("\r\n", "\n").replace("\r", "\n")
-    if index_kind(head):
+    if index_kind(head) or (suffix == ".txt" and lists_patterns(head, path)):
         return INDEX
     if suffix == ".nec" or is_touchstone(path):
         return None

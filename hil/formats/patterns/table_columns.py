@@ -11,7 +11,7 @@ from hil.arrays.types import Complexes, Reals
 from hil.formats.lines import LARGEST
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN
 from hil.formats.patterns.options import PatternOptions
-from hil.formats.patterns.traces import COMPONENTS, Trace, parse_trace
+from hil.formats.patterns.traces import COMPONENTS, Trace, parse_trace, unknown_pair
 from hil.formats.tables.cells import parse_cell
 from hil.formats.tables.table import ELEMENT_TITLES, FREQUENCY_TITLES, Table, matching
 from hil.formats.tables.titles import ANGLES_DEG, DECIBELS, FREQUENCIES_HZ, VOLTS, Title
@@ -68,9 +68,15 @@ def _traces(titles: Sequence[Title]) -> dict[int, Trace]:
 
 def series_of(table: Table, options: PatternOptions, notes: list[str]) -> Iterator[Series]:
     traces = _traces(table.titles)
-    unknown = [
-        t.text for index, t in enumerate(table.titles) if t.text and index not in traces and t.name not in _LABELS
-    ]
+    unused = [t for index, t in enumerate(table.titles) if t.text and index not in traces and t.name not in _LABELS]
+    unknown = [title.text for title in unused]
+    # Passing over a field would lose a component or a port, unless both components are known or the user chose.
+    settled = len({trace.component for trace in traces.values()} - {"", "total"}) > 1
+    if not settled and not any(table.titles[each].mapped for each in traces) and (pair := unknown_pair(unused)):
+        raise table.error(
+            f'"{pair[0].text}" and "{pair[1].text}" seem to hold a field, but of which component or port is not clear. '
+            "Retitle or remove them, or map the columns to use."
+        )
     if unknown:
         notes.append(f"These columns are not used: {', '.join(unknown[:8])}{', ...' * (len(unknown) > 8)}.")
     theta, phi = _angle(table, _THETA, _ELEVATION, options), _angle(table, _PHI, _AZIMUTH, options)

@@ -1,6 +1,7 @@
 """What a column of a pattern table holds, from its title: ``re(rETheta) [mV]``, ``Port 3 phase (deg)``, ``im07``."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -31,6 +32,10 @@ COMPONENTS = _meanings(
 _POWERS = _meanings(radiated_w="dir directivity", incident_w="realized realised grlz", accepted_w="gain")
 _FIELDS = {"e", "field", "s"}
 _FILLERS = {"port", "element", "elem", "el", "antenna", "ant", "channel", "ch", "rx", "tx", "p", "pol", "of", "number"}
+_FILLERS |= {"part", "log"}
+_SHORT = {"et": "e theta", "ep": "e phi", "eph": "e phi", "ev": "e vpol", "eh": "e hpol", "v": "vpol", "h": "hpol"}
+_SHORT |= {"i": "real", "q": "imag"}
+"""These count as whole words only, and never as a title by themselves."""
 _WORDS = "|".join(sorted({*PARTS, *COMPONENTS, *_POWERS, *_FIELDS, *_FILLERS, "db", "normalize"}, key=len)[::-1])
 _VARIABLE = re.compile(r"(\w+)='([^']*)'")
 
@@ -65,9 +70,13 @@ def parse_trace(title: Title) -> Trace | None:
     name = re.sub(r"\b(deg|rad)\b", "", name).replace("x pol", "xpol")
     if title.unit == "db" and re.match(r"db[12]0", title.text, re.I):
         name = name[2:]
+    if len(name.split()) > 1:
+        name = " ".join(_SHORT.get(word, word) for word in name.split())
     words = known_words(name)
     if words is None:
         return None
+    if "ph" in words and sum(word in PARTS for word in words) > 1:
+        words[words.index("ph")] = "phi"
     # In HFSS's titles, "rE" is the field, and only a second "re" or a lone one is its real part.
     parts = [part for part in ("phase", "imaginary", "magnitude", "real") if part in map(PARTS.get, words)]
     unit = title.unit or ("db" if "db" in words else "")
@@ -85,6 +94,19 @@ def parse_trace(title: Title) -> Trace | None:
     component = next((COMPONENTS[word] for word in words if word in COMPONENTS), "")
     port = " ".join(str(int(word)) for word in words if word.isdecimal())
     return Trace(part, component, port, unit, power, bool(power) or "power" in words, variables)
+
+
+def unknown_pair(titles: Sequence[Title]) -> tuple[Title, Title] | None:
+    """Two titles that differ only in naming the two halves of a complex value, whatever else they say."""
+    seen: dict[tuple[tuple[str, ...], str], Title] = {}
+    other = {"real": "imaginary", "imaginary": "real", "magnitude": "phase", "phase": "magnitude"}
+    for title in titles:
+        rest = tuple(word for word in title.words if word not in PARTS)
+        for part in {PARTS[word] for word in title.words if word in PARTS}:
+            if (rest, other[part]) in seen:
+                return seen[rest, other[part]], title
+            seen[rest, part] = title
+    return None
 
 
 def known_words(name: str) -> list[str] | None:

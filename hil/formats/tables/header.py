@@ -54,7 +54,9 @@ def find_header(sheet: Sheet, recognized: Recognizer, columns: Columns) -> Heade
                 below = next(_rows_from(sheet, header.first_row), None)
                 if below is not None and _holds_numbers(split(sheet.line(below), separator), columns):
                     return header
-                fallback = header
+                # Titles such as "Az [deg],Amp [dB]" also come apart at their spaces, but the rows below do not.
+                if below is None or separator != SPACES or len(split(sheet.line(below), SPACES)) > 1:
+                    fallback = header
     return fallback
 
 

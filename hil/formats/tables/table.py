@@ -215,7 +215,8 @@ def read_tables(
         asked = "".join(f' "{name}" is mapped to "{theirs}".' for name, theirs in columns.items())
         raise InputError(
             f"{filled[0].place(index)}: no row has the titles of {needs}. "
-            f"This one reads {filled[0].lines[index].strip()[:160]!r}.{asked} Retitle the columns, or map them."
+            f"This one reads {filled[0].lines[index].strip()[:160]!r}.{asked} "
+            "Retitle the columns, or map them: `columns` in a rig file, or --column for hil patterns."
         )
     for table in tables:
         if not len(table):

@@ -157,3 +157,11 @@ def test_a_rig_file_passes_column_mappings(tmp_path):
     keys = {"file": "log.csv", "columns": {"phi_deg": "Winkel", "magnitude_db": "Pegel", "phase_deg": 3}}
     patterns = validate(PatternFiles, keys, "rig.toml").read(tmp_path, frequency_hz=1e9)
     assert patterns.at(90, [0, 10])[:, 0, 0] == pytest.approx([0.501187j, 1])
+
+
+def test_a_text_index_is_known_by_its_rows_whatever_its_titles(tmp_path):
+    index = hfss_set(tmp_path, "txt")
+    expected = read_patterns(index).fields
+    index.write_text(index.read_text().replace("Source Name File Name", "Port\tPattern"))
+    for path in (index, tmp_path):
+        np.testing.assert_array_equal(read_patterns(path).fields, expected)

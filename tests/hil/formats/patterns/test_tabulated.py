@@ -21,6 +21,16 @@ def csv(titles, *columns):
     "text",
     [
         csv("theta_deg,phi_deg,e_theta_re,e_theta_im,e_phi_re,e_phi_im", T, P, *parts(FIELD)),
+        csv("theta,phi,Et_re,Et_im,Ep_re,Ep_im", T, P, *parts(FIELD)),
+        csv("theta,phi,Eth real part,Eth imaginary part,Eph real part,Eph imaginary part", T, P, *parts(FIELD)),
+        csv("El [deg],Az [deg],V-pol I,V-pol Q,H-pol I,H-pol Q", 90 - T, P, *parts(FIELD)),
+        csv(
+            "theta,phi,EV Log Mag (dB),EH Log Mag (dB),EV Ph (deg),EH Ph (deg)",
+            T,
+            P,
+            *(20 * np.log10(MAGNITUDE)),
+            *DEGREES,
+        ),
         csv("THETA,PHI,RE(ETHETA),IM(ETHETA),RE(EPHI),IM(EPHI)", T, P, *parts(FIELD)),
         csv("θ (°),φ (°),Re Eθ,Im Eθ,Re Eφ,Im Eφ", T, P, *parts(FIELD)),
         csv("Elevation,Azimuth,EthetaReal,EthetaImag,EphiReal,EphiImag", 90 - T, P, *parts(FIELD)),
@@ -56,7 +66,7 @@ def csv(titles, *columns):
             for index, name in enumerate("VH")
         ),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_columns_and_units_are_recognized(tmp_path, text):
     assert error_of(read_patterns(saved(tmp_path / "a.csv", text)), ONE) < 1e-6
@@ -151,3 +161,16 @@ def test_a_log_without_titles_is_mapped_by_number_and_rounded(tmp_path):
 def test_what_is_ambiguous_or_incomplete_is_refused_with_its_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_patterns(saved(tmp_path / "a.csv", text))
+
+
+def test_a_field_under_unknown_titles_is_not_passed_over(tmp_path):
+    path = saved(tmp_path / "a.csv", csv("theta,phi,re,im,quer_re,quer_im", T, P, *parts(FIELD)))
+    with pytest.raises(InputError, match=r"quer_re.* and .*quer_im"):
+        read_patterns(path)
+    assert error_of(read_patterns(path, columns={"re theta": 3, "im theta": 4, "re phi": 5, "im phi": 6}), ONE) < 1e-6
+
+
+def test_unknown_titles_with_spaces_are_blamed_and_not_the_rows(tmp_path):
+    path = saved(tmp_path / "a.csv", csv("Lauf Nr,Az [deg] ,Kopol Amp [dB] ,Kopol Phase", T, P, T, P))
+    with pytest.raises(InputError, match="line 1: no row has the titles"):
+        read_patterns(path)
