@@ -21,9 +21,9 @@ from hil.search import Genetic
 from simulators import Bench
 
 GA_GRID = {"population": (2, 4, 10), "mutated_genes": (1.3, 2, 3.5), "step_fraction": (0.1, 0.25, 0.5)}
-CMA_GRID = {"spread": (0.1, 0.25), "population": (6, 12, 24), "least_step": (0.1, 0.3)}
-TUNED_GA = {"population": 4, "mutated_genes": 2, "step_fraction": 0.25}
-TUNED_CMA = {"spread": 0.25, "population": 12, "least_step": 0.1}
+CMA_GRID = {"spread": (0.04, 0.1, 0.25), "population": (6, 12, 24), "least_step": (0.1, 0.3)}
+TUNED_GA = {"population": 4, "mutated_genes": 1.3, "step_fraction": 0.25}
+TUNED_CMA = {"spread": 0.04, "population": 6, "least_step": 0.1}
 """The winners of ``tune``."""
 
 

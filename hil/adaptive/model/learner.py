@@ -15,7 +15,7 @@ from hil.adaptive.model.descent import Goal
 from hil.adaptive.model.fitting import NOISE, RESPONSE, STATE, UNEXPLAINED, Fit, Setup
 from hil.adaptive.model.forecast import Forecast
 from hil.adaptive.model.history import History
-from hil.adaptive.model.revision import empty_scene, revised
+from hil.adaptive.model.revision import LIKELY_NOISE, empty_scene, revised
 from hil.adaptive.model.scene import Scene
 from hil.adaptive.model.sky import Sky
 from hil.adaptive.problem import Problem
@@ -129,6 +129,11 @@ class Learner:
             self._beam,
             ENOUGH * min(self.scene.floor + sources.powers[~hostile].sum(), self.lowest),
         )
+
+    @property
+    def puzzled(self) -> bool:
+        """Whether a source may yet be missing."""
+        return self.unexplained > EXPLAINED or self.noise_variance > LIKELY_NOISE**2
 
     @property
     def noise_variance(self) -> float:

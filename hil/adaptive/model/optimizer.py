@@ -1,12 +1,13 @@
 """The order in which the ``model`` optimizer spends its readings."""
 
 import logging
+import math
 from collections import deque
 
 import numpy as np
 
 from hil.adaptive.estimate import CAUTIONS, Estimate
-from hil.adaptive.model.learner import EXPLAINED, Learner
+from hil.adaptive.model.learner import Learner
 from hil.adaptive.problem import Problem
 from hil.arrays.types import Integers
 from hil.search import Genetic
@@ -36,7 +37,7 @@ class ModelOptimizer:
         self._queue: deque[Integers] = deque()
         self._far: tuple[Integers, ...] = ()
         self._revised_at = self._checked_at = self._gained_at = 0
-        self._lowest_db = np.inf
+        self._lowest_db = self._record_db = self._choice_db = np.inf
         self._warned = self._shared = self._fallen_back = self._sure = False
 
     def ask(self) -> Integers:
@@ -63,8 +64,11 @@ class ModelOptimizer:
         # Power alone would reward the GA for turning down the wanted signal.
         cost += 2 * learner.beam_loss_db(words)
         self._genetic.tell(words, cost)
-        if cost < self._lowest_db - 0.5:
-            self._lowest_db, self._gained_at = cost, learner.now
+        self._lowest_db = min(self._lowest_db, cost)
+        if cost < self._record_db - 0.5:
+            self._record_db, self._gained_at = cost, learner.now
+        if np.array_equal(words, learner.choice):
+            self._choice_db = cost
 
     def best(self) -> Integers:
         learner = self._learner
@@ -73,7 +77,10 @@ class ModelOptimizer:
         choice = self._settled_choice()
         self._warn()
         self._sure = self._trusted() and learner.beats_start()
-        return choice if self._trusted() else self._genetic.best()
+        # Near the wanted signal's level the lowest reading is mostly luck, and even a loose model knows better.
+        noise_db = min(4.34 * math.sqrt(learner.noise_variance), 0.2)
+        borne_out = learner.agreement != "poor" and self._choice_db < self._lowest_db + 4 * noise_db
+        return choice if self._trusted() or borne_out else self._genetic.best()
 
     def sure(self) -> bool:
         return self._sure
@@ -94,7 +101,7 @@ class ModelOptimizer:
 
     def _plan(self) -> list[Integers]:
         learner, now = self._learner, self._learner.now
-        puzzled = learner.scene is None or learner.unexplained > EXPLAINED
+        puzzled = learner.scene is None or learner.puzzled
         # A full history changes slowly, so a long run costs less for each reading than a short one.
         batch = 1 if now < 100 else 2 if now < 2 * _HISTORY else 4
         revise = now - self._revised_at >= batch**2 * (3 if now < 40 or puzzled else 10)
@@ -104,7 +111,7 @@ class ModelOptimizer:
         if now >= _SURVEY:
             self._judge()
 
-        puzzled = learner.unexplained > EXPLAINED and now < 0.85 * self._budget and now % 3 > 0
+        puzzled = learner.puzzled and now < 0.85 * self._budget and now % 3 > 0
         far = now < min(0.45 * self._budget, _SURVEY) or puzzled
         probes = [learner.far_probe(learner.lowest * learner.rng.random()) for _ in range(batch * far)]
         if revise or not far:

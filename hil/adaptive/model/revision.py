@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.adaptive.model.fitting import RESPONSE, UNEXPLAINED, USUAL_VARIANCES, Fit, Setup
+from hil.adaptive.model.fitting import NOISE, RESPONSE, UNEXPLAINED, USUAL_VARIANCES, Fit, Setup
 from hil.adaptive.model.scene import Scene, Sources
 from hil.arrays.types import Reals
 
 MOST_SOURCES = 9
 _STEPS = 7
 _SAME_LOBE = 1.0
+LIKELY_NOISE = 0.13
+"""Of a reading's natural log: 0.56 dB. A fit that needs more has probably taken a missing source for noise."""
 
 
 def empty_scene(setup: Setup, now: float) -> Scene:
@@ -105,6 +107,7 @@ def _loosened(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
     """Without the geometric prior: the strongest sources alone, with responses free to be anything."""
     scene, history = fit.scene, fit.setup.history
     puzzled = scene.variances[UNEXPLAINED] > (0.03 * np.median(history.amplitudes) ** 2) ** 2
+    puzzled |= scene.variances[NOISE] > LIKELY_NOISE**2
     if len(history) < 36 or len(scene.sources) < 2 or not (puzzled or scene.variances[RESPONSE] > 0.2**2):
         return
     strongest = 1 + np.argsort(-scene.sources.powers[1:])[: rng.integers(1, 4)]
@@ -130,6 +133,9 @@ def _balanced(setup: Setup, scene: Scene, shapes: list[Reals]) -> Scene:
     powers[0] = min(powers[0], lowest / max(columns[amplitudes.argmin(), 0], 1e-3))
     variances = scene.variances.copy()
     variances[UNEXPLAINED] += 0.1 * np.median((amplitudes**2 - columns @ powers) ** 2)
+    if variances[NOISE] > LIKELY_NOISE**2:
+        variances[UNEXPLAINED] += variances[NOISE] * lowest**2
+        variances[NOISE] = USUAL_VARIANCES[NOISE]
     sources = replace(scene.sources, powers=powers)
     return replace(scene, sources=sources, floor=min(scene.floor, 0.05 * lowest), variances=variances)
 
