@@ -198,6 +198,14 @@ class Fit:
         size = (((self.whitener * scale) @ powers) ** 2).sum(axis=0) + 1e-300
         return match**2 / size, match / size
 
+    def beats(self, swings: Complexes) -> tuple[Reals, Complexes]:
+        """For each column, how well Re(conj(factor) * swing) would explain the power that is left, and the factor."""
+        scale = 1 / (self._measured + self._linear.amplitudes)
+        match = (self.weights * scale) @ swings
+        whitened = ((self.whitener * scale) @ swings.view(float)).view(complex)
+        size = (whitened.real**2 + whitened.imag**2).sum(axis=0) / 2 + 1e-300
+        return np.abs(match) ** 2 / size, match / size
+
     def unit_powers(self) -> Reals:
         """What each source would add to each reading at unit power."""
         return np.asarray(np.abs(self._linear.fields) ** 2 / self.scene.sources.powers)

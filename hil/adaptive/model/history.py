@@ -41,6 +41,7 @@ class History:
         self._overlap = np.zeros((size, size), dtype=complex)
         self._agreement = np.zeros((size, size))
         self._grid_powers = np.zeros((size, len(grid)))
+        self._grid_fields = np.zeros((size, len(grid)), dtype=complex)
         self._added = 0
 
     def __len__(self) -> int:
@@ -59,7 +60,8 @@ class History:
         self._agreement[slot, :count] = self._agreement[:count, slot] = agreement(
             new.words, self.settings.words, self._controls.shares
         )[0]
-        self._grid_powers[slot] = np.abs(self._grid @ new.excitations[0]) ** 2
+        self._grid_fields[slot] = self._grid @ new.excitations[0]
+        self._grid_powers[slot] = np.abs(self._grid_fields[slot]) ** 2
 
     def clear(self) -> None:
         self._added = 0
@@ -84,6 +86,10 @@ class History:
         return self._agreement[: len(self), : len(self)]
 
     @property
-    def grid_powers(self) -> Reals:
+    def grid_fields(self) -> Complexes:
         """What a unit source at each point of the sky would have given, shape (readings, points)."""
+        return self._grid_fields[: len(self)]
+
+    @property
+    def grid_powers(self) -> Reals:
         return self._grid_powers[: len(self)]

@@ -26,7 +26,9 @@ def empty_scene(setup: Setup, now: float) -> Scene:
 def revised(fit: Fit, rng: np.random.Generator, boldly: bool) -> Fit:
     """The best of ``fit`` and some rivals to it. Only readings of widely differing settings can judge bold ones."""
     for propose in (
-        (_with_newcomer, _with_one_replaced, _afresh, _loosened) if boldly else (_with_newcomer, _with_one_fewer)
+        (_with_newcomer, _with_leaker, _with_one_replaced, _afresh, _loosened)
+        if boldly
+        else (_with_newcomer, _with_one_fewer)
     ):
         for scene in propose(fit, rng):
             rival = Fit(fit.setup, scene).improve(_STEPS, fit.cost)
@@ -59,6 +61,31 @@ def _with_newcomer(fit: Fit, rng: np.random.Generator, tries: int = 2) -> Iterat
         newcomer = _sources(setup, [point], powers[[point]])
         shape = setup.history.grid_powers[:, point]
         yield _balanced(setup, replace(scene, sources=scene.sources + newcomer), [*fit.unit_powers().T, shape])
+
+
+def _with_leaker(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
+    """A source that comes in through the array's errors, more than through the sidelobe that it should have.
+
+    Its power then follows the beat of that leak, of unknown phase, with the changes that the probes make.
+    """
+    setup, scene, history = fit.setup, fit.scene, fit.setup.history
+    if len(history) < 16 or len(scene.sources) >= min(MOST_SOURCES, len(history) // 4):
+        return
+    usual = history.grid_fields.mean(axis=0)
+    swings = history.grid_fields - usual
+    scores, factors = fit.beats(swings)
+    scores[np.linalg.norm(setup.sky.places - setup.sky.places[0], axis=1) < _SAME_LOBE] = 0
+    # Small changes of phase cannot tell a direction from its mirror about the beam, so chance picks one.
+    point = int((scores * rng.uniform(0.7, 1, len(scores))).argmax())
+    if scores[point] < 9:
+        return
+    excitation = history.settings.excitations.mean(axis=0)
+    size = np.linalg.norm(excitation)
+    leak = size * np.sqrt(scene.variances[RESPONSE] + 0.1**2) * factors[point] / abs(factors[point])
+    errors = (leak - usual[point]) * excitation.conj()[None] / size**2
+    newcomer = replace(_sources(setup, [point], np.abs(factors[[point]] / leak) / 2), response_errors=errors)
+    shapes = [*fit.unit_powers().T, np.abs(leak + swings[:, point]) ** 2]
+    yield _balanced(setup, replace(scene, sources=scene.sources + newcomer), shapes)
 
 
 def _with_one_fewer(fit: Fit, rng: np.random.Generator) -> Iterator[Scene]:
