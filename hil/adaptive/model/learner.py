@@ -39,6 +39,7 @@ class Learner:
         self._setup = Setup(self.sky, self.controls, self.history, moving)
         self._beam = self.sky.responses[0] / abs(self.sky.responses[0] @ self.controls.quiescent)
         self._ambiguity = self.sky.ambiguity()
+        self._phase_only = all(gene.part == "phase" for gene in problem.space.genes)
         self.now = 0
         self.lowest = 1.0
         """The lowest power in the history. Powers here are over the quiescent power."""
@@ -103,8 +104,9 @@ class Learner:
     def establish(self) -> None:
         """Take the interferers as known. Small probes could not find them again, but they do show one leaving."""
         assert self.scene is not None
-        known = np.isin(np.arange(len(self.scene.sources)), self.interferers)
-        self.scene = replace(self.scene, sources=replace(self.scene.sources, established=known))
+        powers = self.scene.sources.powers
+        proven = np.where(np.isin(np.arange(len(powers)), self.interferers), powers, np.inf)
+        self.scene = replace(self.scene, sources=replace(self.scene.sources, proven=proven))
 
     def refit(self, revisions: int = 0, steps: int = 2, lead: float = 0, boldly: bool = True) -> None:
         """Fit the readings, and try other sets of sources ``revisions`` times. Plans are for ``lead`` readings on."""
@@ -163,7 +165,21 @@ class Learner:
             tuple(sorted(interferers, key=lambda each: -each.power_dbm)),
             round(float(power_db(sources.powers[self._friends].sum() + floor) + scale_db[0]), 2),
             self.agreement,
-            self._ambiguity,
+            " ".join(filter(None, [self._ambiguity, *map(self._mirror_note, self.interferers.tolist())])) or None,
+        )
+
+    def _mirror_note(self, row: int) -> str | None:
+        """To first order, phase changes act alike on a direction and its mirror. Only the sidelobe's sign differs."""
+        assert self.scene is not None
+        quiescent, place = self.controls.quiescent, self.scene.sources.places[row]
+        mirror = 2 * self.sky.places[0] - place
+        doubt = math.sqrt(self.scene.variances[RESPONSE]) * np.linalg.norm(quiescent)
+        clear = abs(self.scene.sources.responses[row] @ quiescent) > 1.5 * doubt
+        if clear or not self._phase_only or not self.sky.visible(mirror):
+            return None
+        return (
+            f"The source at {self.sky.direction(place)} lies where errors outweigh the sidelobe, so phase changes "
+            f"can hardly tell it from one at {self.sky.direction(mirror)}, across the beam."
         )
 
     def choose(self, others: tuple[Integers, ...] = (), steps: int = 12, kicks: int = 0) -> None:

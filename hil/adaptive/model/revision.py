@@ -11,6 +11,7 @@ from hil.arrays.types import Reals
 
 MOST_SOURCES = 9
 _STEPS = 7
+_CHANCE_NATS = 6.0
 _SAME_LOBE = 1.0
 LIKELY_NOISE = 0.13
 """Of a reading's natural log: 0.56 dB. A fit that needs more has probably taken a missing source for noise."""
@@ -33,7 +34,10 @@ def revised(fit: Fit, rng: np.random.Generator, boldly: bool) -> Fit:
         for scene in propose(fit, rng):
             rival = Fit(fit.setup, scene).improve(_STEPS, fit.cost)
             # Near a null, two sources look much like one of twice the power.
-            if rival.cost < fit.cost and (boldly or not _merged(fit, rival)):
+            if not boldly and _merged(fit, rival):
+                continue
+            # Asked again and again of readings that show little, chance alone would bring in newcomers.
+            if rival.cost + _CHANCE_NATS * (not boldly and propose is _with_newcomer) < fit.cost:
                 fit = rival
     return fit
 

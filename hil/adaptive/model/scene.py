@@ -31,14 +31,19 @@ class Sources:
     response_errors: Complexes
     state_errors: Complexes
     """Shape (sources, genes, STATES)."""
-    established: NDArray[np.bool_]
-    """Whether earlier readings, since forgotten, have shown that it is there."""
+    proven: Reals
+    """The power that earlier readings, since forgotten, showed it to have. Infinite if they showed none."""
 
     @classmethod
     def at(cls, places: Reals, responses: Complexes, powers: Reals, genes: int) -> Self:
         count = len(places)
         errors = np.zeros_like(responses), np.zeros((count, genes, STATES), dtype=complex)
-        return cls(powers, places, np.zeros_like(places), responses, *errors, np.zeros(count, dtype=bool))
+        return cls(powers, places, np.zeros_like(places), responses, *errors, np.full(count, np.inf))
+
+    @property
+    def established(self) -> NDArray[np.bool_]:
+        """The proven sources that have not faded since."""
+        return self.powers > self.proven / 3
 
     def __len__(self) -> int:
         return len(self.powers)

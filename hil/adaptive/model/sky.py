@@ -60,6 +60,10 @@ class Sky:
         theta, phi = angles_deg(self._vectors(place[None])[0])
         return Direction(round(float(theta), 2), round(float(phi), 2) % 360)
 
+    def visible(self, place: Reals) -> bool:
+        """Whether any direction of a line or flat array has this place."""
+        return self.dimensions < 3 and bool(np.linalg.norm(place / self._reach) <= 1)
+
     def ambiguity(self) -> str | None:
         """What the array's shape leaves unknown about a direction."""
         notes = []

@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 DEFAULT_PROBE_SINR_DB = 15.0
 _HISTORY = 96
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 24, 72
+_STRIKES, _STRIKES_WITHIN = 3, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Tracker:
         self._allowance = 10 ** (-probe_sinr_db / 10)
         self._queue: deque[Step] = deque()
         self._search_began: int | None = 0
+        self._searches: deque[int] = deque(maxlen=_STRIKES)
         self._revised_at = 0
         self._surprises: list[float] = []
         self._settled = math.inf
@@ -71,7 +73,12 @@ class Tracker:
             self._settled = min(self._settled, self._held)
         # The second is a null that was lost so slowly that the fit has taken the leak for wanted signal.
         if len(self._surprises) == 2 or (step.stage == "hold" and not surprised and self._held > 1.3 * self._settled):
+            self._searches.append(learner.now)
             learner.forget(max(self._surprises, default=power / 3))
+            if len(self._searches) == _STRIKES and learner.now - self._searches[0] < _STRIKES_WITHIN:
+                # What it believes keeps failing, so it starts from nothing.
+                learner.scene = None
+                self._searches.clear()
             learner.add(words, cost)
             self._search_began, self._surprises = learner.now, []
             self._queue.clear()
@@ -97,7 +104,7 @@ class Tracker:
 
     def _plan(self) -> list[Step]:
         learner = self._learner
-        if learner.now < 10:
+        if learner.scene is None and len(learner.history) < 10:
             return [Step(learner.random_words(), "search")]
         if self._search_began is not None:
             return self._search(learner.now - self._search_began)

@@ -1,5 +1,7 @@
 """The simulator's truth judges each run. The optimizer never sees it."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,7 @@ def test_fifty_readings_null_the_reference_bench_and_find_both_interferers():
     assert np.median(sinr_db) > 22
     assert (np.median(errors, axis=0) < [0.3, 1.5]).all()
     assert "anywhere on the cone" in result.estimate.ambiguity
+    assert "across the beam" not in result.estimate.ambiguity
 
 
 def test_a_steered_planar_array_reports_both_angles_on_the_look_side():
@@ -130,3 +133,9 @@ def test_the_models_moves_are_what_the_codes_really_do():
         moved = np.where(np.arange(len(words)) == gene, word, words)
         really = rig.quantizer.excitation(space.decode(moved))
         np.testing.assert_allclose((controls.excitation(words) + change) * controls.scale, really, atol=1e-12)
+
+
+def test_a_source_in_a_quiescent_null_is_reported_with_its_mirror_across_the_beam():
+    estimate = adapt(Bench.reference(source=[WANTED, source(60, -35)]), readings=40).estimate
+    named = sorted(float(phi) for phi in re.findall(r"\(90, ([\d.]+)\)", estimate.ambiguity))
+    assert named == pytest.approx([60, 120], abs=1)
