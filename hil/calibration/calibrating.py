@@ -15,6 +15,7 @@ from hil.arrays.types import Complexes
 from hil.calibration import rev, survey, vector
 from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
 from hil.calibration.probing import Prober, Progress
+from hil.calibration.reaching import tripped_generator
 from hil.calibration.record import Calibration, wiring_of
 from hil.calibration.stored import check_destination, write_calibration
 from hil.calibration.wavefront import other_source, read_wiring
@@ -86,6 +87,8 @@ def calibrate(
     with rig.open("controller", "meter"), prober.guarded(progress):
         estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
         calibration = _record(rig, prober, estimate, method, source, model)
+        if calibration.rejected and (cause := tripped_generator(rig)):
+            calibration = replace(calibration, rejected=cause)
         if out is not None:
             path = Path(out)
             rejected = path.with_name(f"{path.stem}.rejected{path.suffix}")

@@ -36,8 +36,7 @@ def examine_channels(
     """Run every test that the rig and the budget allow, and add the outcomes to ``found``."""
     elements, fewest = prober.elements, fewest_readings(prober.elements) + 4
     if prober.remaining < fewest:
-        needed = prober.measurer.budget - prober.remaining + fewest
-        reason = f"The tests of {elements} channels need at least {needed} readings."
+        reason = f"The tests of {elements} channels need at least {prober.spent + fewest} readings."
         found.unknown |= dict.fromkeys(("dead", "stuck", *_WIRING), reason)
         return
     if elements < 3 or not prober.has_quadrature:

@@ -12,13 +12,14 @@ from hil.calibration.bits import bits_of
 from hil.calibration.channel_tests import examine_channels, survey_readings
 from hil.calibration.findings import Checkup, Fault, Findings
 from hil.calibration.probing import Prober, Progress, read_power
-from hil.calibration.reaching import reach_devices
+from hil.calibration.reaching import reach_devices, tripped_generator
 from hil.devices import Rig
 from hil.errors import BadReplyError, DeviceError, InputError
 
 _REPEATS = 12
 _FEWEST = 3
 _UNSTEADY_DB = 1.0
+_CHANGED_DB = 3.0
 _TESTS = ("dead", "stuck", "swapped", "reversed_phase")
 
 
@@ -57,7 +58,10 @@ def check(
                 raise DeviceError("Link faults used up the readings before the meter's noise could be measured.")
             reading_s = float(np.median(prober.durations_s))
             power_dbm, noise_db = _judge_meter(levels_dbm, found)
-            examine_channels(rig, prober, source, noise_db, found, np.random.default_rng(run_seed))
+            channels = Findings()
+            with prober.keeping_back(1):
+                examine_channels(rig, prober, source, noise_db, channels, np.random.default_rng(run_seed))
+            found.add(_unless_changed(channels, rig, prober, power_dbm, noise_db))
     spent, steps_s = prober.measurer, prober.durations_s[_REPEATS:][: survey_readings(prober.elements)]
     if spent.discarded > max(2, 0.02 * spent.readings):
         message = f"{spent.discarded} of {spent.readings + spent.discarded} readings failed."
@@ -77,6 +81,24 @@ def check(
         seed=run_seed,
         codes=prober.resting[0],
     )
+
+
+def _unless_changed(channels: Findings, rig: Rig, prober: Prober, power_dbm: float, noise_db: float) -> Findings:
+    """Once the source has gone, every bit that is left to test seems stuck."""
+    # A lagging meter would give the reading of the last test in place of the quiescent beam's.
+    if all(fault.kind == "lagging" for fault in channels.faults):
+        return channels
+    now_dbm = None
+    with suppress(BudgetSpentError):
+        now_dbm = prober.probe_dbm(prober.resting[0])
+    if now_dbm is None or abs(now_dbm - power_dbm) <= max(_CHANGED_DB, 6 * noise_db):
+        return channels
+    message = (
+        f"The quiescent beam read {power_dbm:.1f} dBm at the start and {now_dbm:.1f} dBm at the end. "
+        f"{tripped_generator(rig) or 'Look at the source, the cables and the supplies.'} Then check again."
+    )
+    unknown = dict.fromkeys(_TESTS, "The set-up changed during the tests.")
+    return Findings([Fault("unsteady", message)], unknown=unknown)
 
 
 def _usual_readings(rig: Rig) -> int:

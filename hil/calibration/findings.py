@@ -27,6 +27,12 @@ class Findings:
     unknown: dict[str, str] = field(default_factory=dict)
     channel_gains: Complexes | None = None
 
+    def add(self, more: "Findings") -> None:
+        self.faults += more.faults
+        self.passed += more.passed
+        self.unknown |= more.unknown
+        self.channel_gains = more.channel_gains
+
 
 @dataclass(frozen=True, eq=False)
 class Checkup:

@@ -48,11 +48,27 @@ class Prober:
         self.resting = (rig.quiescent_codes(), "quiescent")
         """The setting to leave in the hardware, and its name."""
         self.durations_s: list[float] = []
-        self._unread = 0
+        self._unread = self._kept_back = 0
 
     @property
     def remaining(self) -> int:
         return self.measurer.remaining
+
+    @property
+    def spent(self) -> int:
+        """Readings taken, failed or kept back."""
+        return self.measurer.budget + self._kept_back - self.remaining
+
+    @contextmanager
+    def keeping_back(self, readings: int) -> Iterator[None]:
+        """Within this block, the budget ends this many readings early."""
+        self._kept_back = min(readings, self.remaining)
+        self.measurer.budget -= self._kept_back
+        try:
+            yield
+        finally:
+            self.measurer.budget += self._kept_back
+            self._kept_back = 0
 
     @property
     def has_quadrature(self) -> bool:
@@ -113,7 +129,7 @@ class Prober:
         value = self.measurer.take(codes, read)
         self.durations_s.append(time.perf_counter() - started)
         if self._on_reading:
-            self._on_reading(self.measurer.budget)
+            self._on_reading(self.measurer.budget + self._kept_back)
         return value
 
     def _rescue(self) -> tuple[str, dict[str, Any]]:

@@ -47,12 +47,20 @@ def reach_devices(rig: Rig, stack: ExitStack) -> tuple[dict[str, str], list[Faul
     return answers, faults
 
 
+def tripped_generator(rig: Rig) -> str | None:
+    """What to say if the rig's generator is no longer as it was set."""
+    generator = rig.devices.get("generator")
+    if isinstance(generator, Source) and not generator.holds():
+        return "The generator's output is not as the rig set it. Look at its panel."
+    return None
+
+
 def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
     device = rig.devices[role]
     if role == "controller":
         rig.controller.apply(rig.quiescent_codes(), everything=True)
         keys = rig.description.get(role, {})
-        if keys.get("driver") == "text" and not keys.get("acknowledge"):
+        if keys.get("driver") == "text" and not any(map(keys.get, ("acknowledge", "echo", "heartbeat_reply"))):
             return "the quiescent beam was sent; it acknowledges nothing, so only readings can show that it listens"
         return "took the quiescent beam"
     if isinstance(device, Positioner):
@@ -60,8 +68,8 @@ def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
     if isinstance(device, Receiver):
         return _listen(device, faults)
     if role == "generator" and isinstance(device, Source):
-        if not device.holds():
-            faults.append(Fault("generator", "The generator's output is not as the rig set it. Look at its panel."))
+        if message := tripped_generator(rig):
+            faults.append(Fault("generator", message))
         return "answers"
     return "connected"
 

@@ -218,3 +218,12 @@ def test_a_receiver_is_listened_to(radio, messages):
     result = check(replace(Range(4).rig(), devices={"receiver": radio}))
     assert all(message in fault.message for message, fault in zip(messages, result.faults, strict=True))
     assert "to -20.0 dB" in result.devices["receiver"]
+
+
+@pytest.mark.parametrize("readings", [None, 300])
+def test_a_source_that_goes_off_is_not_taken_for_stuck_bits(readings):
+    lab = Range(6, spread_deg=3, floor_mw=1e-12)
+    lab.before_reading = lambda *_: lab.queries > 90 and lab.sources.update(dict.fromkeys(lab.sources, 0))
+    result = check(lab.rig(), readings=readings, seed=1)
+    assert found(result) == {("unsteady",)}
+    assert "changed during" in result.unknown["stuck"]
