@@ -25,6 +25,7 @@ from hil.measurement import Measurement, measure_beam, measure_elements
 from hil.measurement.grid import MAX_DIRECTIONS
 from hil.measurement.sweep import Progress
 from hil.quantization import Codes
+from hil.reports.plot_name import check_plot_name
 
 _ANGLES = "FROM:TO:STEP"
 
@@ -58,8 +59,7 @@ def command(
         raise InputError("Give the directions to measure with --theta, --phi or both, such as --phi 30:150:2.")
     if embedded and adapted:
         raise InputError("--embedded measures elements and --adapted measures a beam. Choose one.")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf.")
+    check_plot_name(plot)
     if csv and csv.suffix.lower() != ".csv":
         raise InputError(f"{csv}: a table's name must end in .csv.")
     for path in filter(None, [csv, plot]):

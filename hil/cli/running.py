@@ -16,7 +16,7 @@ import typer
 from hil.cli import COMMANDS
 from hil.cli.output import Printer, Result, printer
 from hil.cli.wire_options import uses_a_rig, with_wire_options
-from hil.errors import DeviceError, HilError, InputError, suggest
+from hil.errors import DeviceError, HilError, InputError, Interrupted, suggest
 from hil.rig.shadowing import refuse_shadowed
 
 _EPILOG = "With --json, standard output is one JSON object, and all else goes to standard error."
@@ -67,7 +67,8 @@ def _invoke(name: str, arguments: list[str]) -> object:
     @wraps(command)
     def guarded(**options: Any) -> Any:
         try:
-            return command(**options)
+            with _applying(bool(options.get("apply")) and not options.get("dry_run")):
+                return command(**options)
         except KeyboardInterrupt as interrupt:
             raise _StoppedError from interrupt
         except OSError as error:
@@ -84,6 +85,20 @@ def _invoke(name: str, arguments: list[str]) -> object:
         raise stopped.__cause__ or KeyboardInterrupt from None
     except typer.TyperException as error:
         raise InputError(f"{error.format_message().rstrip('.')}. See hil {name} --help.") from None
+
+
+@contextmanager
+def _applying(applies: bool) -> Iterator[None]:
+    """A command with --apply that is cut short says what that means for the hardware."""
+    try:
+        yield
+    except (DeviceError, KeyboardInterrupt) as error:
+        details = getattr(error, "details", {})
+        if not applies or "hardware" in details:
+            raise
+        kind = DeviceError if isinstance(error, DeviceError) else Interrupted
+        state = "The hardware's state is unknown: it may hold all, part or none of the new setting."
+        raise kind(f"{str(error) or 'Interrupted.'} {state}", **details, hardware="unknown") from error
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import hil
+from hil import DeviceError
 from hil.cli import COMMANDS
 
 
@@ -40,3 +41,15 @@ def test_init_never_replaces_a_file(hil_cli):
     Path("rig.toml").write_text("mine")
     assert hil_cli("init").status == 2
     assert Path("rig.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(("failure", "status"), [(KeyboardInterrupt(), 130), (DeviceError("No reply."), 3)])
+def test_an_apply_that_is_cut_short_says_that_the_hardware_is_in_doubt(hil_cli, monkeypatch, failure, status):
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr("hil.devices.Rig.open", fail)
+    hil_cli("init")
+    ran = hil_cli("weights", "rig.toml", "--apply", "--json")
+    assert ran.status == status
+    assert '"hardware": "unknown"' in ran.out
