@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from hil.arrays import Array, Direction
-from hil.errors import DeviceError, InputError
+from hil.errors import InputError
 from hil.mount import Mount
 from hil.quantization import Codes, Quantizer
 from hil.safety import ending_well
@@ -154,9 +154,7 @@ class Rig:
         for role in roles:
             for key, value in self.description.get(role, {}).items():
                 if left := re.search(r"\bYOUR_[A-Z_]+", str(value)):
-                    raise DeviceError(
-                        f"{left[0]}: cannot open it: it is a placeholder. Fill in [{role}] {key} in {self.source}."
-                    )
+                    raise InputError(f"{self.source}: {left[0]} is a placeholder. Fill in [{role}] {key}.")
 
     def _to_open(self, roles: tuple[str, ...]) -> dict[str, Device]:
         names = list(roles or self.devices)

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -63,6 +64,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(path)
     partial = target.parent / f".{target.name}.{os.getpid()}.part"
     with file_errors(path, "write"):
+        _refuse_other_than_a_file(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
@@ -89,3 +91,21 @@ def set_aside(path: PathLike) -> None:
         with file_errors(path, "rename"):
             target.rename(kept)
         _log.warning("%s was already there, and is kept as %s.", target, kept)
+
+
+def check_writable(path: PathLike) -> None:
+    """It tries, because permissions say nothing of a read-only share or a full disk. Nothing is left behind."""
+    target = Path(path)
+    with file_errors(path, "write"):
+        _refuse_other_than_a_file(target)
+        folder = next(each for each in target.absolute().parents if each.exists())
+        if not folder.is_dir():
+            raise InputError(f"{path}: cannot write it: {folder} is not a folder.")
+        # The name is as long as that of the file which an atomic write begins with.
+        with tempfile.NamedTemporaryFile(dir=folder, prefix=f".{target.name}.", suffix=".part", buffering=0) as trial:
+            trial.write(b"\n")
+
+
+def _refuse_other_than_a_file(target: Path) -> None:
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target}: it is a folder or a device. Give the name of a file.")

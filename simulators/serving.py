@@ -10,9 +10,8 @@ from typing import Any
 
 import tomli_w
 
-from hil.destination import check_writable
 from hil.errors import InputError
-from hil.files import PathLike, write_atomically
+from hil.files import PathLike, check_writable, write_atomically
 from hil.formats.settings import resolve
 from simulators.bench import Bench
 from simulators.control_serving import ControlLink, Served, serve_controller

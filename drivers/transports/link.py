@@ -5,15 +5,18 @@ import re
 import tempfile
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 from filelock import FileLock, Timeout
 
 from hil.errors import BadReplyError, DeviceError
 from hil.formats.wire_trace import Kind
+
+_Given = TypeVar("_Given")
+_Got = TypeVar("_Got")
 
 
 class Link(ABC):
@@ -77,14 +80,12 @@ class Link(ABC):
                 time.sleep(min(0.05, self.timeout_s / 4))
 
     def write(self, data: bytes) -> None:
-        with self._watched():
-            self._write(data)
+        self._watched(self._write, data)
         self.record("sent", data)
 
     def read(self, timeout_s: float) -> bytes:
         """Whatever has arrived, as soon as anything has; nothing after ``timeout_s``."""
-        with self._watched():
-            received = self._read(timeout_s)
+        received = self._watched(self._read, timeout_s)
         if received or timeout_s > 0:
             self.record("unasked" if timeout_s <= 0 else "received" if received else "silence", received)
         return received
@@ -105,12 +106,11 @@ class Link(ABC):
     def _forget_replies(self) -> bool:
         return False
 
-    @contextmanager
-    def _watched(self) -> Iterator[None]:
+    def _watched(self, step: Callable[[_Given], _Got], given: _Given) -> _Got:
         if not self.connected:
             raise BadReplyError(f"{self.name}: it is not connected.")
         try:
-            yield
+            return step(given)
         except self.failures as error:
             self._drop()
             self.record("broke", str(error).encode())

@@ -66,6 +66,8 @@ class SerialLink(Link):
         # On socket:// in_waiting says only whether there is more, not how much.
         while len(received) < 4096 and (waiting := port.in_waiting):
             received += port.read(waiting)
+            if waiting > 1:
+                break
         return received
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from hil.arrays import Direction
 from hil.arrays.types import Complexes, Reals
 from hil.calibration.record import Calibration
-from hil.destination import check_writable
 from hil.errors import InputError
-from hil.files import PathLike, file_errors, read_text, write_atomically
+from hil.files import PathLike, check_writable, file_errors, read_text, write_atomically
 from hil.version import __version__
 
 FORMAT = "arrayhil calibration"

@@ -16,10 +16,9 @@ from hil.arrays.types import Reals
 from hil.arrays.units import field_db
 from hil.cli.options import RigPath, command_rig
 from hil.cli.output import Result, progress, table
-from hil.destination import check_writable
 from hil.devices import Rig
 from hil.errors import InputError
-from hil.files import read_text, set_aside
+from hil.files import check_writable, read_text, set_aside
 from hil.formats.tables import write_csv
 from hil.measurement import Measurement, measure_beam, measure_elements
 from hil.measurement.grid import MAX_DIRECTIONS

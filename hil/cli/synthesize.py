@@ -19,6 +19,7 @@ from hil.errors import InputError
 from hil.formats.excitation_table import check_table_name
 from hil.formats.tables import write_csv
 from hil.quantization import Codes, round_codes
+from hil.reports.plot_name import check_plot_name
 from hil.rig.coded_synthesis import code_window, synthesize_codes, without_dead_channels
 from hil.weights.synthesis import BatSolver, LinearSolver, NullProblem, Sector, Synthesis, expected_depth, synthesize
 from hil.weights.synthesis.problem import CONTROLS, Control
@@ -73,6 +74,7 @@ def command(
     if force and not apply:
         raise InputError("--force needs --apply.")
     check_table_name(csv)
+    check_plot_name(plot)
     rig = command_rig(rig_file)
     problem = NullProblem(
         rig.array,

@@ -24,6 +24,7 @@ from hil.formats.emitters import read_emitters
 from hil.formats.excitation_table import LAYOUTS, check_table_name, write_excitation
 from hil.formats.tables import read_excitation
 from hil.quantization import Codes, search_codes
+from hil.reports.plot_name import check_plot_name
 from hil.weights import divergences_deg, reception, sinr_db, sir_db
 from hil.weights.emitters import ALGORITHMS, arrivals
 from hil.weights.solvers import DEFAULT_INR_DB
@@ -109,6 +110,7 @@ def command(
     if csv_layout not in LAYOUTS:
         raise InputError(f'There is no layout "{csv_layout}". {suggest(csv_layout, LAYOUTS)}')
     check_table_name(csv)
+    check_plot_name(plot)
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
     if from_file is None:

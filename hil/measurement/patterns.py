@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from hil.adaptive import Measurer
 from hil.arrays import Array, PatternSet, Polarization
 from hil.arrays.types import Complexes, Reals
-from hil.destination import check_writable
 from hil.devices import Positioner, Rig, VectorMeter
 from hil.errors import DeviceError, InputError
-from hil.files import PathLike, set_aside
+from hil.files import PathLike, check_writable, set_aside
 from hil.formats.measurement_log import MeasurementLog
 from hil.formats.pattern_store import SUFFIX, write_store
 from hil.measurement.grid import Grid

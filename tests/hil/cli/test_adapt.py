@@ -53,7 +53,7 @@ def test_elements_count_from_1_and_a_missed_target_exits_with_4(hil_cli):
         (["--readings", "1"], 2, "from 2 up"),
         (["--readings", "many"], 2, "--readings"),
         (["--lsbs", "1"], 2, "--lsbs"),
-        ([], 3, "YOUR_PORT: cannot open it"),
+        ([], 2, "YOUR_PORT is a placeholder"),
     ],
 )
 def test_a_request_is_checked_before_any_port_is_opened(hil_cli, arguments, status, message):

@@ -73,5 +73,5 @@ def test_a_frequency_typed_in_gigahertz_gets_a_warning(capsys):
 
 def test_a_placeholder_is_never_looked_up_as_a_host(capsys):
     Path("rig.toml").write_text(TEXT.replace("127.0.0.1", "YOUR_METER"))
-    assert main(["calibrate", "rig.toml", "--out", "cal.json"]) == 3
-    assert "it is a placeholder. Fill in [meter] visa" in capsys.readouterr().err
+    assert main(["calibrate", "rig.toml", "--out", "cal.json"]) == 2
+    assert "YOUR_METER is a placeholder. Fill in [meter] visa" in capsys.readouterr().err
