@@ -2,7 +2,7 @@
 
 python benchmarks/closed_loop.py reference   each optimizer on the reference bench      2 CPU minutes
 python benchmarks/closed_loop.py scenes      the model against tuned rivals             4
-python benchmarks/closed_loop.py misfits     benches that are not as described          1
+python benchmarks/closed_loop.py misfits     benches that are not as described          2
 python benchmarks/closed_loop.py tune        the rivals' settings, on other scenes      4
 """
 
