@@ -51,8 +51,10 @@ class Adaptation:
     worst_loss_db: float
     """The most main-beam gain that any setting in the window could have lost."""
     target_dbm: float | None
+    fault: str | None
+    """Why the readings cannot be trusted, if the rig knows of a reason."""
     reached: bool
-    """False when the target was missed, or the result could not be confirmed."""
+    """False when the target was missed, the result could not be confirmed, or there is a ``fault``."""
     estimate: Estimate | None
     """The interferers' directions and strengths, from the "model" optimizer."""
     tracking: tuple[Stretch, ...]
@@ -166,6 +168,7 @@ def adapt(
 
         journal.loop = (TrackingLoop if request.track else Loop)(measurer, space, request.target_dbm, before)
         outcome = journal.loop.run(make_optimizer)
+        fault = _tripped_generator(rig)
     return Adaptation(
         codes=outcome.codes,
         quiescent=space.quiescent,
@@ -177,12 +180,22 @@ def adapt(
         resumed_readings=len(before),
         worst_loss_db=worst_loss_db,
         target_dbm=request.target_dbm,
-        reached=outcome.confirmed and (request.target_dbm is None or outcome.after_dbm <= request.target_dbm),
+        fault=fault,
+        reached=not fault
+        and outcome.confirmed
+        and (request.target_dbm is None or outcome.after_dbm <= request.target_dbm),
         estimate=journal.estimate(),
         tracking=tuple(journal.timeline.stretches),
         seed=header["seed"],
         log=None if log is None else Path(log),
     )
+
+
+def _tripped_generator(rig: Rig) -> str | None:
+    # Imported here, since calibration builds on this module.
+    from hil.calibration.reaching import tripped_generator
+
+    return tripped_generator(rig)
 
 
 def seed_number(seed: int | np.random.Generator | None) -> int:

@@ -79,7 +79,7 @@ class Loop:
             return self._unconfirmed(before_dbm)
 
     def _unconfirmed(self, before_dbm: float) -> Outcome:
-        _log.warning("Failed readings used up the budget before the result could be confirmed.")
+        _log.warning("Repeated readings used up the budget before the result could be confirmed.")
         codes, after_dbm = self._best_known()
         self._measurer.controller.apply(codes)
         return Outcome(codes, before_dbm, after_dbm, False)

@@ -59,8 +59,8 @@ class Request:
                 f"readings must be a whole number from {2 * averages} up, to measure the first and last settings, "
                 f"but is {self.readings!r}."
             )
-        if self.settle_s and not 0 <= self.settle_s < math.inf:
-            raise InputError(f"settle_s must be zero or more, but is {self.settle_s:g}.")
+        if self.settle_s and not 0 <= self.settle_s <= 3600:
+            raise InputError(f"settle_s must lie within 0 to 3600, but is {self.settle_s:g}.")
         if self.target_dbm is not None and not math.isfinite(self.target_dbm):
             raise InputError(f"target_dbm must be a finite number, but is {self.target_dbm}.")
         if self.probe_sinr_db is not None and not abs(self.probe_sinr_db) <= 60:

@@ -109,10 +109,12 @@ def command(
             on_reading=on_reading,
         )
     shortfall = None
-    if result.target_dbm is not None and result.power_after_dbm > result.target_dbm:
+    if result.fault:
+        shortfall = f"{result.fault} A fall in power may be due to that, and not to a null."
+    elif result.target_dbm is not None and result.power_after_dbm > result.target_dbm:
         shortfall = f"The target of {result.target_dbm:g} dBm was not reached. Allow more readings or a wider window."
     elif not result.reached:
-        shortfall = "Link faults used up the readings, so the latched setting is not confirmed."
+        shortfall = "Readings that failed or disagreed used up the budget, so the latched setting is not confirmed."
     return Result(adaptation_data(result), _text(result), shortfall)
 
 

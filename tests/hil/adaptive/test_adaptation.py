@@ -118,3 +118,21 @@ def test_an_optimizer_of_the_users_own_plugs_in():
 def test_a_run_without_a_seed_records_one_that_repeats_it():
     first = adapt(Bench.reference(), readings=40, seed=None)
     assert adapt(Bench.reference(), readings=40, seed=first.seed).codes == first.codes
+
+
+def test_a_generator_that_tripped_is_not_taken_for_a_null():
+    class Tripped:
+        open = close = lambda self: None
+
+        def holds(self):
+            return False
+
+    rig = Bench.reference().rig()
+    result = hil.adapt(hil.Rig(rig.array, rig.look, {**rig.devices, "generator": Tripped()}), readings=4)
+    assert not result.reached
+    assert "generator's output" in result.fault
+
+
+def test_a_wait_of_more_than_an_hour_is_refused():
+    with pytest.raises(hil.InputError, match="within 0 to 3600"):
+        adapt(Bench.reference(), settle_s=1e99)
