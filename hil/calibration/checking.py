@@ -86,7 +86,7 @@ def check(
 def _unless_changed(channels: Findings, rig: Rig, prober: Prober, power_dbm: float, noise_db: float) -> Findings:
     """Once the source has gone, every bit that is left to test seems stuck."""
     # A lagging meter would give the reading of the last test in place of the quiescent beam's.
-    if all(fault.kind == "lagging" for fault in channels.faults):
+    if channels.faults and all(fault.kind == "lagging" for fault in channels.faults):
         return channels
     now_dbm = None
     with suppress(BudgetSpentError):

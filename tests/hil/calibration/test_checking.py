@@ -227,3 +227,9 @@ def test_a_source_that_goes_off_is_not_taken_for_stuck_bits(readings):
     result = check(lab.rig(), readings=readings, seed=1)
     assert found(result) == {("unsteady",)}
     assert "changed during" in result.unknown["stuck"]
+
+
+def test_a_source_that_goes_off_is_noticed_even_when_no_test_found_a_fault():
+    lab = Range(6, spread_deg=3, floor_mw=1e-12)
+    lab.before_reading = lambda *_: lab.queries > 58 and lab.sources.update(dict.fromkeys(lab.sources, 0))
+    assert found(check(lab.rig(), readings=60, seed=1)) == {("unsteady",)}
