@@ -59,7 +59,7 @@ class DiscreteHardware(Section):
 
     driver: Literal["discrete"]
     bridge: BridgeKind = "buspirate"
-    shifter: Literal["pe44820", "maps010164"] | None = None
+    phase: Literal["pe44820", "maps010164"] | None = None
     attenuator: Literal["pe4302", "pe4312", "pe43711", "pe43712", "hmc1119", "hmc624a"] | None = None
     sense: Sense = "delay"
     wiring: Wiring | None = None
@@ -68,17 +68,17 @@ class DiscreteHardware(Section):
 
     @model_validator(mode="after")
     def _some_parts(self) -> Self:
-        if not (self.shifter or self.attenuator):
-            raise ValueError('needs "shifter", "attenuator" or both.')
-        for name in filter(None, (self.shifter, self.attenuator)):
+        if not (self.phase or self.attenuator):
+            raise ValueError('needs "phase", "attenuator" or both.')
+        for name in filter(None, (self.phase, self.attenuator)):
             if self.wiring == "addressed" and not PARTS[name].addresses:
                 raise ValueError(f'has wiring = "addressed", but {name} has no address.')
         return self
 
     def quantizer(self, elements: int) -> Quantizer:
         phases, levels = StateTable.absent(), StateTable.absent()
-        if self.shifter:
-            phases = StateTable.phase_shifter(PARTS[self.shifter].code_bits, self.sense)
+        if self.phase:
+            phases = StateTable.phase_shifter(PARTS[self.phase].code_bits, self.sense)
         if self.attenuator:
             levels = StateTable.step_attenuator(PARTS[self.attenuator].code_bits, PARTS[self.attenuator].step_db or 0)
         return Quantizer(elements, phases, levels)
@@ -87,7 +87,7 @@ class DiscreteHardware(Section):
         elements = bench.array.elements
         by_line: dict[int, list[Placed]] = {}
         keys: dict[str, Any] = {"latch": self.latch}
-        for key, name in (("phase", self.shifter), ("attenuator", self.attenuator)):
+        for key, name in (("phase", self.phase), ("attenuator", self.attenuator)):
             if name is None:
                 continue
             part, first = PARTS[name], len(by_line)
@@ -104,7 +104,7 @@ class DiscreteHardware(Section):
             keys[key] = {"map": name, "wiring": wiring, "lines": lines[::on_a_line] if even else lines}
             if part.addresses and wiring != "addressed":
                 keys[key]["addresses"] = [0] * elements
-        if self.shifter:
+        if self.phase:
             keys["phase"]["sense"] = self.sense
         return DiscreteBoard(bench, by_line), len(by_line), keys
 

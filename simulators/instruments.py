@@ -40,7 +40,7 @@ class InstrumentsSection(Section):
     generator: Literal["scpi", "keysight", "rohde_schwarz"] | None = None
     level_dbm: float = Field(default=-10.0, ge=-130, le=20)
     """The level of the generator or VNA at which the wanted sources have their ``power_dbm``."""
-    turntable: TurntableSection | None = None
+    positioner: TurntableSection | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -56,7 +56,7 @@ def serve_section(
     """Gives the rig's sections and the servers, both by role."""
     settings = validate(InstrumentsSection, bench.settings.instruments, "The bench", "instruments")
     scene = bench.scene
-    if (settings.generator or settings.turntable or settings.meter in _SOURCES) and not scene.wanted.any():
+    if (settings.generator or settings.positioner or settings.meter in _SOURCES) and not scene.wanted.any():
         raise InputError("The bench's [instruments] need a source with wanted = true.")
     sections: dict[str, _Keys] = {}
     servers: dict[str, Server] = {}
@@ -93,8 +93,8 @@ def _instruments(bench: Bench, settings: InstrumentsSection) -> dict[str, tuple[
             found["meter"] = TinySaEmulator(bench), {"driver": model}
         case "nanovna":
             found["meter"] = NanoVnaEmulator(bench, level_dbm), {"driver": model}
-    if settings.turntable:
-        found["positioner"] = _turntable(bench, settings.turntable)
+    if settings.positioner:
+        found["positioner"] = _turntable(bench, settings.positioner)
     if settings.generator:
         keys = {"driver": "generator", "model": settings.generator, **level, "output": True}
         found["generator"] = GeneratorEmulator(bench, settings.generator, level_dbm), keys

@@ -34,7 +34,8 @@ class Scene:
         return _seen(_drifted(source, reading), self.orientation())
 
     def is_on(self, source: SourceSection, reading: int) -> bool:
-        return source.first_reading <= reading and (source.last_reading is None or reading <= source.last_reading)
+        number = reading + 1  # A bench file counts from 1.
+        return source.first_reading <= number and (source.last_reading is None or number <= source.last_reading)
 
     def arrivals(self, reading: int) -> Complexes:
         """Each source's signal at each element in square-root milliwatts, shape (sources, elements)."""

@@ -54,8 +54,8 @@ class SourceSection(Section):
     power_dbm: Level
     wanted: bool = False
     drift_deg: tuple[float, float] = (0.0, 0.0)
-    first_reading: NonNegativeInt = 0
-    last_reading: NonNegativeInt | None = None
+    first_reading: PositiveInt = 1
+    last_reading: PositiveInt | None = None
     echoes: tuple[EchoSection, ...] = ()
     polarization: PolarizationKey | None = None
     signal: dict[str, Any] = Field(default_factory=dict)

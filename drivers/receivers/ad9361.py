@@ -13,6 +13,7 @@ from drivers.receivers.settings import BlockSamples, RadioSettings, confirm_tuni
 from hil.digital import Block, Tuning
 from hil.digital.receiver import clipped_channels
 from hil.errors import DeviceError, InputError
+from hil.extras import import_extra
 from hil.formats.driver_section import DriverContext
 
 _log = logging.getLogger(__name__)
@@ -45,15 +46,12 @@ class Ad9361Settings(RadioSettings):
 
 def import_adi() -> Any:
     try:
-        import adi
-    except ImportError as error:
-        raise InputError(f'This driver needs pyadi-iio ({error}). In a clone, run: pip install ".[adi]"') from error
+        return import_extra("adi", "adi", "This driver")
     except (OSError, AttributeError, TypeError) as error:
         raise InputError(
             f"pyadi-iio cannot load the C library libiio ({error}). Install libiio 0.x (on Debian: apt install "
             'libiio0) and the binding that matches it: pip install "pylibiio<1"'
         ) from error
-    return adi
 
 
 class Ad9361:

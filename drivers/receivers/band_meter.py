@@ -22,7 +22,7 @@ class BandMeterSettings(DriverSection):
     """All that is sampled, when left out."""
     full_scale_dbm: float = 0.0
     """The power of a tone of amplitude 1. With 0, readings are in dBFS."""
-    blocks: PositiveInt = 1
+    averages: PositiveInt = 1
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -61,7 +61,7 @@ class BandMeter:
 
     def read_dbm(self) -> float:
         self._receiver.discard()
-        powers = [self._power(self._receiver.read()) for _ in range(self._settings.blocks)]
+        powers = [self._power(self._receiver.read()) for _ in range(self._settings.averages)]
         if not any(powers):
             raise BadReplyError("[meter] The receiver gave nothing but zeros. Raise its gain_db.")
         return float(power_db(np.mean(powers))) + self._settings.full_scale_dbm

@@ -1,5 +1,6 @@
 """The ``hil`` command. Each subcommand is the function ``command`` in the module of its name."""
 
+import io
 import sys
 from collections.abc import Sequence
 
@@ -30,14 +31,19 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Help and version import nothing heavy."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        # A name that the console cannot show must not cost the result of a run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = list(sys.argv[1:] if argv is None else argv)
     as_json = "--json" in arguments
     arguments = [argument for argument in arguments if argument != "--json"]
     if arguments == ["--version"]:
         print(f'{{"version": "{__version__}"}}' if as_json else f"arrayhil {__version__}")
         return 0
-    if arguments[:1] in (["--help"], ["-h"]) or not (arguments or as_json):
-        print(_help())
+    if arguments[:1] in ([], ["--help"], ["-h"], ["help"]):
+        print(_help(), file=sys.stderr if as_json else sys.stdout)
+        if as_json:
+            print("{}")
         return 0
 
     from hil.cli.running import run

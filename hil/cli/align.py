@@ -10,7 +10,7 @@ import typer
 from hil.arrays import Direction
 from hil.arrays.units import field_db
 from hil.cli import receiving
-from hil.cli.options import RigPath, command_rig
+from hil.cli.options import RigPath, Tolerance, command_rig
 from hil.cli.output import Result, table
 from hil.digital import Block, align_channels
 from hil.digital.aligning import LEAST_SAMPLES, SIGNALS, AlignmentFit, check_signal
@@ -22,8 +22,10 @@ from hil.formats.alignment_file import write_alignment
 _SECOND_SIGNAL_DB = -13.0
 
 
+@receiving.with_origin
 def command(
     rig_file: RigPath,
+    origin: receiving.Origin,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The alignment file to write.")],
     signal: Annotated[
         str, typer.Option(metavar="|".join(SIGNALS), help="Noise, or any wide signal, also shows the delays.")
@@ -32,26 +34,17 @@ def command(
         str | None, typer.Option(metavar="T,P", help="A far source's direction.  [default: a splitter feeds all alike]")
     ] = None,
     samples: Annotated[
-        int, typer.Option(min=LEAST_SAMPLES, max=1 << 22, metavar="N", help="On each channel.")
+        int, typer.Option(min=LEAST_SAMPLES, max=1 << 22, metavar="N", help="Samples on each channel.")
     ] = 131_072,
-    tolerance_deg: Annotated[
-        float, typer.Option(metavar="X", help="Exit with 4 if the estimated rms phase error is larger.")
-    ] = 2.0,
-    recording: receiving.Recordings = None,
-    datatype: receiving.Datatype = None,
-    file_channels: receiving.FileChannels = None,
-    channels: receiving.Channels = None,
-    variable: receiving.Variable = None,
-    sample_rate_hz: receiving.SampleRate = None,
+    tolerance_deg: Tolerance = 2.0,
 ) -> Result:
     """Measure each receiver channel's delay, gain and phase from one signal that reaches them all."""
     check_signal(signal)
     if not tolerance_deg > 0:
         raise InputError(f"--tolerance-deg must be above zero, but is {tolerance_deg:g}.")
     rig, direction = command_rig(rig_file), None if source is None else Direction.parse(source)
-    if out.is_dir() or out.resolve() in {path.resolve() for path in (rig_file, *(recording or ()))}:
+    if out.is_dir() or out.resolve() in {path.resolve() for path in (rig_file, *(origin.recording or ()))}:
         raise InputError(f"{out}: it is a folder, or one of the files being read. Give --out another name.")
-    origin = receiving.Origin(recording, datatype, file_channels, channels, variable, sample_rate_hz)
     feed = receiving.Feed(rig, origin, raw=True, any_channels=direction is None)
     if feed.recording is not None:
         if feed.recording.aligned:
@@ -72,7 +65,7 @@ def command(
         **{key: getattr(fit, key) for key in ("coherence", "uncertainty_deg", "notes")},
         "channel_gains": fit.alignment.gains,
         "samples": run.shape[1],
-        "file": path.resolve(),
+        "file": path,
     }
     folder, whole = rig_file.resolve().parent, out.resolve()
     name = (whole.relative_to(folder) if whole.is_relative_to(folder) else whole).as_posix()

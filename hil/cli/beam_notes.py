@@ -1,7 +1,8 @@
 """What ``hil weights`` and ``hil synthesize`` both tell the user about a beam."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,3 +32,10 @@ def warn_of_amplitudes(quantizer: Quantizer, weights: Complexes, what: str) -> N
     elif weak.size:
         listed = ", ".join(map(str, weak[:8] + 1)) + (f" and {weak.size - 8} more" if weak.size > 8 else "")
         _log.warning("The attenuators cannot go low enough for %s on element %s.", what, listed)
+
+
+def closing_notes(data: Mapping[str, Any]) -> list[str]:
+    """What was written and latched, from the command's JSON."""
+    return [f"Wrote {data[key]}" for key in ("plot", "csv") if data[key]] + ["The setting is latched."] * data[
+        "applied"
+    ]

@@ -12,7 +12,7 @@ import typer
 from hil.arrays import Direction, excitation
 from hil.arrays.units import power_db
 from hil.cli import receiving
-from hil.cli.options import RigPath, command_rig
+from hil.cli.options import Look, RigPath, command_rig
 from hil.cli.output import Result, table
 from hil.digital import Beam, Beamformer, Block
 from hil.digital.beamformer import DEFAULT_BLOCK_SAMPLES
@@ -24,13 +24,16 @@ from hil.reports.plot_name import check_plot_name
 _log = logging.getLogger(__name__)
 
 
+@receiving.with_origin
 def command(
     rig_file: RigPath,
-    recording: receiving.Recordings = None,
+    origin: receiving.Origin,
     out: Annotated[Path, typer.Option(metavar="NAME", help="Gives NAME.sigmf-meta and its data.")] = Path("beam"),
     method: Annotated[str, typer.Option(metavar="NAME", help=f"One of: {', '.join(BEAM_METHODS)}.")] = "mvdr",
-    look: Annotated[str | None, typer.Option(metavar="T,P", help="In place of the rig's look_deg.")] = None,
-    null: Annotated[list[str] | None, typer.Option(metavar="T,P", help="For nsb and lcmv. Repeat for more.")] = None,
+    look: Look = None,
+    null: Annotated[
+        list[str] | None, typer.Option(metavar="T,P", help="nsb, lcmv: a direction to null. Repeatable.")
+    ] = None,
     pointing_error_deg: Annotated[
         float | None,
         typer.Option(metavar="X", help="A source this near is the wanted one.  [default: half a beamwidth, up to 5]"),
@@ -38,26 +41,20 @@ def command(
     reference: Annotated[int, typer.Option(min=1, metavar="N", help="The channel that power inversion holds.")] = 1,
     bits: Annotated[int | None, typer.Option(metavar="N", help="Cut each weight's I and Q to N-bit words.")] = None,
     sub_bands: Annotated[int, typer.Option(metavar="N", help="Weights of their own in N equal bands.")] = 1,
-    block_samples: Annotated[int, typer.Option(metavar="N", help="Between updates.")] = DEFAULT_BLOCK_SAMPLES,
-    forgetting: Annotated[float, typer.Option(metavar="X", help="At each block, the weight of those before.")] = 0.8,
+    block_samples: Annotated[int, typer.Option(metavar="N", help="Samples between updates.")] = DEFAULT_BLOCK_SAMPLES,
+    forgetting: receiving.Forgetting = 0.8,
     loading: receiving.Loading = 0.0,
     samples: receiving.SampleCount = None,
-    seconds: receiving.Seconds = None,
+    duration_s: receiving.Duration = None,
     alignment: receiving.AlignmentFile = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="The spectra.  [default: NAME.png]")] = None,
-    datatype: receiving.Datatype = None,
-    file_channels: receiving.FileChannels = None,
-    channels: receiving.Channels = None,
-    variable: receiving.Variable = None,
-    sample_rate_hz: receiving.SampleRate = None,
 ) -> Result:
     """Form one beam from the rig's receiver or a recording, write it as SigMF, and plot spectra before and after."""
-    receiving.check_length(samples, seconds)
+    receiving.check_length(samples, duration_s)
     check_plot_name(plot)
     rig = command_rig(rig_file)
     towards, nulls = rig.look if look is None else Direction.parse(look), tuple(map(Direction.parse, null or ()))
     beam = Beam(towards, method, nulls, forgetting, loading, pointing_error_deg, reference - 1, bits)  # type: ignore[arg-type]
-    origin = receiving.Origin(recording, datatype, file_channels, channels, variable, sample_rate_hz)
     feed = receiving.Feed(rig, origin, alignment)
     feed.check_output(out)
     # Made once before any device is opened, for its checks.
@@ -71,7 +68,7 @@ def command(
         former = Beamformer(rig.array, beam, block_samples=block_samples, sub_bands=sub_bands, tuning=tuning)
         single = replace(tuning, channels=1, gain_db=None)
         with SigmfWriter(out, single, description=f"{method} beam towards {towards}") as writer:
-            before, after = form_beam(feed.blocks(samples, seconds), former, writer)
+            before, after = form_beam(feed.blocks(samples, duration_s), former, writer)
 
     from hil.reports.figures import save_figure
     from hil.reports.receiver_figures import spectra_figure
@@ -81,8 +78,8 @@ def command(
     before_db, after_db = float(power_db(before.mean_power)), float(power_db(after.mean_power))
     applied = excitation(former.weights)
     data = {
-        "recording": writer.meta_path.resolve(),
-        "plot": plot.resolve(),
+        "recording": writer.meta_path,
+        "plot": plot,
         "method": method,
         "excitation": applied[0] if sub_bands == 1 else applied,
         "power_before_dbfs": before_db,

@@ -1,8 +1,6 @@
 """``hil calibrate``."""
 
 import json
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -15,13 +13,10 @@ from hil.calibration import Calibration, CalibrationRun, calibrate, write_calibr
 from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
 from hil.calibration.phaser_files import read_phaser_calibration
 from hil.calibration.stored import check_destination
-from hil.cli.options import RigPath, Seed, command_rig
-from hil.cli.output import Result, progress, table
+from hil.cli.options import RigPath, Seed, Settle, Source, Tolerance, command_rig
+from hil.cli.output import Result, deferred_progress, table
 from hil.devices import Rig
 from hil.rig.loading import calibration_path
-
-Source = Annotated[str | None, typer.Option(metavar="T,P", help="Where the one source is.  [default: look_deg]")]
-Settle = Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")]
 
 
 def command(
@@ -35,9 +30,7 @@ def command(
         typer.Option(metavar="N", help="A hard cap on meter readings.  [default: 8 an element; vector: every state]"),
     ] = None,
     source: Source = None,
-    tolerance_deg: Annotated[
-        float, typer.Option(metavar="X", help="Exit with 4 if the estimated rms phase error is larger.")
-    ] = DEFAULT_TOLERANCE_DEG,
+    tolerance_deg: Tolerance = DEFAULT_TOLERANCE_DEG,
     settle_s: Settle = 0.0,
     seed: Seed = None,
     from_phaser: Annotated[
@@ -49,7 +42,7 @@ def command(
     direction = None if source is None else Direction.parse(source)
     if from_phaser is not None:
         return _imported(rig, from_phaser, direction, out)
-    with counted_readings() as on_reading:
+    with deferred_progress("Reading") as on_reading:
         run = calibrate(
             rig,
             method=method,
@@ -72,20 +65,6 @@ def command(
         **run.codes.as_json(),
     }
     return Result(data, _text(run, rig, out), run.shortfall)
-
-
-@contextmanager
-def counted_readings() -> Iterator[Callable[[int], None]]:
-    """Shows progress from the first reading on, when the total is known."""
-    with ExitStack() as stack:
-        step = None
-
-        def show(total: int) -> None:
-            nonlocal step
-            step = step or stack.enter_context(progress("Reading", total))
-            step("")
-
-        yield show
 
 
 def _imported(rig: Rig, folder: Path, source: Direction | None, out: Path) -> Result:

@@ -1,22 +1,20 @@
 """``hil campaign``."""
 
 import tomllib
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from hil.cli.output import Result, progress, table
+from hil.cli.options import BenchPath
+from hil.cli.output import Result, deferred_progress, table
 from hil.errors import InputError
 from simulators import Bench
 from simulators.campaign import Campaign, run_campaign
 
 
 def command(
-    bench_file: Annotated[
-        Path | None, typer.Argument(metavar="BENCH", help="A bench file.  [default: the reference bench]")
-    ] = None,
+    bench_file: BenchPath = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
@@ -33,22 +31,22 @@ def command(
     """Adapt a simulated bench over many seeds and settings, to learn what null depth a design will give."""
     swept = _parse(sweep or [])
     bench = Bench.reference() if bench_file is None else Bench.load(bench_file)
-    with ExitStack() as stack:
-        step = None
-
-        def on_trial(done: int, total: int) -> None:
-            nonlocal step
-            step = step or stack.enter_context(progress("Trial", total))
-            step("")
-
-        made = run_campaign(bench, swept, out, seeds=seeds, workers=workers, scheduler=scheduler, on_trial=on_trial)
+    with deferred_progress("Trial") as step:
+        made = run_campaign(
+            bench, swept, out, seeds=seeds, workers=workers, scheduler=scheduler, on_trial=lambda _, total: step(total)
+        )
     varied = [key.split(":") for key, values in swept.items() if len(values) > 1]
     names = [name for axis in varied for name in axis]
     files = [out / "trials.csv", out / "summary.csv", *_plot(made, varied, names, out)]
     failures, shortfall = made.failures, None
     if failures:
         shortfall = f"{len(failures)} of {len(made.trials)} trials failed. The first: {failures[0]['error']}"
-    data = {"trials": len(made.trials), "failed": len(failures), "resumed": made.resumed, "summary": made.summary}
+    data = {
+        "trials": len(made.trials),
+        "failed": len(failures),
+        "resumed_trials": made.resumed_trials,
+        "summary": made.summary,
+    }
     text = "\n".join([_table(made, names), *(f"Wrote {path}" for path in files)])
     return Result({**data, "files": files}, text, shortfall)
 
@@ -91,7 +89,7 @@ def _table(made: Campaign, names: list[str]) -> str:
         "worst tenth": "null_depth_db_p90",
         "SINR, dB": "sinr_after_db_p50",
         "worst tenth ": "sinr_after_db_p10",
-        "beam loss, dB": "main_beam_loss_db_p50",
+        "beam loss, dB": "gain_loss_db_p50",
     }
     rows = [
         [

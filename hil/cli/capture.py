@@ -17,12 +17,12 @@ def command(
     rig_file: RigPath,
     out: Annotated[Path, typer.Option(metavar="NAME", help="Gives NAME.sigmf-meta and NAME.sigmf-data.")],
     samples: receiving.SampleCount = None,
-    seconds: receiving.Seconds = None,
+    duration_s: receiving.Duration = None,
     alignment: receiving.AlignmentFile = None,
     raw: Annotated[bool, typer.Option("--raw", help="Do not apply the rig's alignment.")] = False,
 ) -> Result:
     """Record the rig's receiver as SigMF, with the array's geometry. What is written survives any stop."""
-    receiving.check_length(samples, seconds)
+    receiving.check_length(samples, duration_s)
     rig = command_rig(rig_file)
     rig.device("receiver", Receiver)  # type: ignore[type-abstract]
     feed = receiving.Feed(rig, receiving.Origin(), alignment, raw=raw, any_channels=True)
@@ -32,15 +32,15 @@ def command(
         writer = SigmfWriter(out, tuning, array=rig.array, aligned=feed.receiver.aligned, description=name)
         try:
             with writer:
-                for block in feed.blocks(samples, seconds):
+                for block in feed.blocks(samples, duration_s):
                     writer.write(block)
         except (KeyboardInterrupt, DeviceError) as stop:
             if not writer.samples:
                 raise
             kind = DeviceError if isinstance(stop, DeviceError) else Interrupted
             message = f"{str(stop) or 'Interrupted.'} The first {writer.samples:,} samples are in {writer.meta_path}."
-            raise kind(message, recording=str(writer.meta_path), samples=writer.samples) from stop
-    data = {"recording": writer.meta_path.resolve(), **vars(tuning), **feed.summary()}
+            raise kind(message, recording=str(writer.meta_path.resolve()), samples=writer.samples) from stop
+    data = {"recording": writer.meta_path, **vars(tuning), **feed.summary()}
     rows = [
         ("Recording", writer.meta_path),
         ("Samples", f"{writer.samples:,} on each of {tuning.channels} channels"),

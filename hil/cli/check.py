@@ -7,9 +7,8 @@ import typer
 
 from hil.arrays import Direction
 from hil.calibration import Checkup, check
-from hil.cli.calibrate import Settle, Source, counted_readings
-from hil.cli.options import RigPath, Seed, command_rig
-from hil.cli.output import Result, table
+from hil.cli.options import RigPath, Seed, Settle, Source, command_rig
+from hil.cli.output import Result, deferred_progress, table
 from hil.rig.loading import calibration_path
 
 
@@ -24,7 +23,7 @@ def command(
 ) -> Result:
     """Reach every device, measure the meter, and look for dead, stuck and swapped elements. A fault exits with 4."""
     rig = command_rig(rig_file, calibration="optional")
-    with counted_readings() as on_reading:
+    with deferred_progress("Reading") as on_reading:
         direction = None if source is None else Direction.parse(source)
         result = check(rig, readings=readings, source=direction, settle_s=settle_s, seed=seed, on_reading=on_reading)
     named = calibration_path(rig) is not None

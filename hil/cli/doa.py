@@ -10,7 +10,7 @@ import typer
 from hil.arrays import Direction
 from hil.arrays.types import Complexes
 from hil.cli import receiving
-from hil.cli.options import RigPath, command_rig
+from hil.cli.options import Look, Plot, RigPath, command_rig
 from hil.cli.output import Result, table
 from hil.digital import find_directions
 from hil.digital.covariance import CovarianceAndMean
@@ -25,25 +25,28 @@ from hil.reports.plot_name import check_plot_name
 _log = logging.getLogger(__name__)
 
 
+@receiving.with_origin
 def command(
     rig_file: RigPath,
-    recording: receiving.Recordings = None,
-    covariance: Annotated[Path | None, typer.Option(metavar="FILE.npy", help="The mean of x x^H.")] = None,
+    origin: receiving.Origin,
+    covariance: Annotated[
+        Path | None, typer.Option(metavar="FILE.npy", help="The mean of x x^H, in place of samples.")
+    ] = None,
     sources: Annotated[int | None, typer.Option(metavar="N", help="How many to find.  [default: estimated]")] = None,
     method: Annotated[str, typer.Option(metavar="|".join(METHODS), help="The spatial spectrum.")] = "music",
     scan: Annotated[
         str, typer.Option(metavar="auto|phi|theta", help="One angle alone; the other stays that of look_deg.")
     ] = "auto",
-    look: Annotated[str | None, typer.Option(metavar="T,P", help="In place of the rig's look_deg.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the spectrum: .png, .svg or .pdf.")] = None,
+    look: Look = None,
+    plot: Plot = None,
     samples: receiving.SampleCount = None,
     snapshots: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Behind a covariance file. It sharpens the count.")
+        int | None, typer.Option(min=1, metavar="N", help="Snapshots behind --covariance, for counting sources.")
     ] = None,
     alignment: receiving.AlignmentFile = None,
-    offset_hz: Annotated[float, typer.Option(metavar="X", help="The middle of that band, from the centre.")] = 0.0,
+    offset_hz: Annotated[float, typer.Option(metavar="X", help="The middle of --bandwidth-hz, from the centre.")] = 0.0,
     bandwidth_hz: Annotated[float | None, typer.Option(metavar="X", help="Listen to this much of the band.")] = None,
-    forgetting: Annotated[float, typer.Option(metavar="X", help="At each block, the weight of those before.")] = 1.0,
+    forgetting: receiving.Forgetting = 1.0,
     loading: receiving.Loading = 0.0,
     forward_backward: Annotated[
         bool, typer.Option("--forward-backward", help="Average with the array turned about its centre.")
@@ -60,11 +63,6 @@ def command(
         ),
     ] = None,
     remove_dc: Annotated[bool, typer.Option("--remove-dc", help="Take each channel's mean away.")] = False,
-    datatype: receiving.Datatype = None,
-    file_channels: receiving.FileChannels = None,
-    channels: receiving.Channels = None,
-    variable: receiving.Variable = None,
-    sample_rate_hz: receiving.SampleRate = None,
 ) -> Result:
     """Find the directions of sources, from the rig's receiver, a recording or a covariance."""
     rig = command_rig(rig_file)
@@ -74,7 +72,6 @@ def command(
     check_plot_name(plot)
     if offset_hz and bandwidth_hz is None:
         raise InputError("--offset-hz needs --bandwidth-hz.")
-    origin = receiving.Origin(recording, datatype, file_channels, channels, variable, sample_rate_hz)
     data: dict[str, Any] = {}
     count: float | None = snapshots
     if covariance is not None:
@@ -122,8 +119,8 @@ def command(
         from hil.reports.figures import save_figure
         from hil.reports.receiver_figures import direction_figure
 
-        data["plot"] = save_figure(direction_figure(estimate), plot).resolve()
-    return _result(estimate, sources, data, counted_blind=count is None)
+        save_figure(direction_figure(estimate), plot)
+    return _result(estimate, sources, {**data, "plot": plot}, counted_blind=count is None)
 
 
 def _without_offset(running: CovarianceAndMean, feed: receiving.Feed, asked: bool) -> Complexes:
@@ -167,7 +164,7 @@ def _result(estimate: DirectionEstimate, asked: int | None, more: dict[str, Any]
     ]
     lines = [table([("source", "theta deg", "phi deg", "peak dB", "fit", "or equally"), *rows], ">>>>><")] * bool(rows)
     lines += [f"{len(arrivals)} source(s), counted from the eigenvalues."] * (asked is None)
-    lines += [*estimate.notes, *([f"Plot: {more['plot']}"] if "plot" in more else [])]
+    lines += [*estimate.notes, *([f"Plot: {more['plot']}"] if more["plot"] else [])]
     shortfall = None
     if asked is None and not arrivals:
         advice = "Give --snapshots, which sharpens the count," if counted_blind else "Take more samples,"

@@ -35,4 +35,4 @@ def command(
         first = "check" if "\n[controller]" in text else "doa" if "\n[receiver]" in text else "weights"
         advice = f"Fill in what is marked YOUR_, check the rest, then run: hil {first} {path}"
     write_atomically(path, text)
-    return Result({kind: path.resolve()}, f"Wrote {path}. {advice}")
+    return Result({kind: path}, f"Wrote {path}. {advice}")

@@ -126,6 +126,10 @@ def _parsed(text: str) -> Bits | bytes:
 def _word(part: FirmwareMap, word: Bits | bytes) -> Result:
     fields, meaning = part.decode(word), part.describe(word)
     bits = part.encode(**fields) if isinstance(word, bytes) else word
-    data = {"fields": fields, "bits": bits.bin, "bytes": part.to_bytes(bits).hex(" ").upper(), "meaning": meaning}
-    rows = [("Meaning", meaning), ("Bits, first to last", data["bits"]), ("Bytes, sent high bit first", data["bytes"])]
-    return Result({"map": part.name, **data}, table(rows, "<<"))
+    data = {"fields": fields, "binary": bits.bin, "bytes": part.to_bytes(bits).hex(" ").upper(), "meaning": meaning}
+    rows = [
+        ("Meaning", meaning),
+        ("Bits, first to last", data["binary"]),
+        ("Bytes, sent high bit first", data["bytes"]),
+    ]
+    return Result({"name": part.name, **data}, table(rows, "<<"))

@@ -14,11 +14,12 @@ from hil.adaptive.run_log import read_run_log
 from hil.arrays import Polarization
 from hil.arrays.types import Reals
 from hil.arrays.units import field_db
-from hil.cli.options import RigPath, command_rig
+from hil.cli.options import Csv, Plot, RigPath, Settle, command_rig
 from hil.cli.output import Result, progress, table
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.files import check_writable, read_text, set_aside
+from hil.formats.excitation_table import check_table_name
 from hil.formats.tables import write_csv
 from hil.measurement import Measurement, measure_beam, measure_elements
 from hil.measurement.grid import MAX_DIRECTIONS
@@ -33,10 +34,14 @@ def command(
     rig_file: RigPath,
     out: Annotated[Path, typer.Option(metavar="FILE.hilp", help="The pattern store to write.")],
     theta: Annotated[
-        str | None, typer.Option(metavar=_ANGLES, help="Or a list: 80,90. Negative values lie over the pole.")
+        str | None,
+        typer.Option(
+            metavar=_ANGLES,
+            help="Of the source, or a list. Negative is over the pole.",
+        ),
     ] = None,
     phi: Annotated[
-        str | None, typer.Option(metavar=_ANGLES, help="Both are the source's direction as the array sees it.")
+        str | None, typer.Option(metavar=_ANGLES, help="Of the source, as the array sees it; or a list: 80,90.")
     ] = None,
     embedded: Annotated[
         bool, typer.Option("--embedded", help="Measure each element's pattern, for the solvers. Needs a VNA.")
@@ -48,10 +53,10 @@ def command(
         ),
     ] = None,
     averages: Annotated[int, typer.Option(metavar="N", help="Readings averaged for each setting.")] = 1,
-    settle_s: Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")] = 0.0,
+    settle_s: Settle = 0.0,
     restart: Annotated[bool, typer.Option("--restart", help="Do not resume an unfinished measurement.")] = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a table.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it: .png, .svg or .pdf.")] = None,
+    csv: Csv = None,
+    plot: Plot = None,
 ) -> Result:
     """Measure the beam, or each element's embedded pattern, on a turntable. Run it again to resume."""
     if theta is None and phi is None:
@@ -59,8 +64,7 @@ def command(
     if embedded and adapted:
         raise InputError("--embedded measures elements and --adapted measures a beam. Choose one.")
     check_plot_name(plot)
-    if csv and csv.suffix.lower() != ".csv":
-        raise InputError(f"{csv}: a table's name must end in .csv.")
+    check_table_name(csv)
     for path in filter(None, [csv, plot]):
         check_writable(path)
     angles = {"theta_deg": parse_angles("--theta", theta), "phi_deg": parse_angles("--phi", phi)}
@@ -83,7 +87,7 @@ def command(
     data = {key: getattr(result, key) for key in keys.split()}
     if not embedded:
         data["patterns"] = dict(zip(result.names, np.moveaxis(result.responses, -1, 0), strict=True))
-    return Result({**data, "csv": csv, "plot": plot}, _text(result, rig, embedded, csv, plot), result.doubt)
+    return Result({**data, "csv": csv, "plot": plot}, _text(result, rig, embedded, csv, plot), result.shortfall)
 
 
 def parse_angles(option: str, text: str | None) -> Reals | None:
@@ -174,7 +178,7 @@ def _text(result: Measurement, rig: Rig, embedded: bool, csv: Path | None, plot:
         place = f"({result.theta_deg[row]:g}, {result.phi_deg[column]:g})"
         rows.append(("Peak", f"{levels_db.max():.2f} {'dB' if result.has_phase else 'dBm'} at {place}"))
     rows += [(title, path) for title, path in (("Store", result.store), ("Table", csv), ("Plot", plot)) if path]
-    if not embedded or result.doubt:
+    if not embedded or result.shortfall:
         return table(rows, "<<")
     held = rig.array.polarization or Polarization.named("theta")
     name = next((each for each in ("theta", "phi", "rhcp", "lhcp") if Polarization.named(each) == held), None)

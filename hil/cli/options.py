@@ -1,9 +1,11 @@
 """Arguments that several commands share."""
 
+import inspect
 import re
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -14,7 +16,16 @@ from hil.rig import load_rig
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Makes the run repeatable.")]
-Readings = Annotated[int, typer.Option(metavar="N", help="A hard cap on meter readings, first and last included.")]
+Look = Annotated[str | None, typer.Option(metavar="T,P", help="The wanted direction.  [default: the rig's look_deg]")]
+Source = Annotated[str | None, typer.Option(metavar="T,P", help="Where the one source is.  [default: look_deg]")]
+Settle = Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")]
+Tolerance = Annotated[float, typer.Option(metavar="X", help="Exit with 4 if the estimated rms phase error is larger.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result: .png, .svg or .pdf.")]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result as a table.")]
+Apply = Annotated[bool, typer.Option("--apply", help="Set the hardware, and leave the result latched.")]
+BenchPath = Annotated[
+    Path | None, typer.Argument(metavar="BENCH", help="A bench file.  [default: the reference bench]")
+]
 Elements = Annotated[
     str | None, typer.Option(metavar="1-4,29-32", help="The elements that may change, counting from 1.")
 ]
@@ -26,6 +37,15 @@ command_wire: ContextVar[Wire | None] = ContextVar("command_wire", default=None)
 def command_rig(path: Path, *, calibration: Literal["required", "optional"] = "required") -> Rig:
     """The rig of a command. Every command loads its rig here."""
     return load_rig(path, wire=command_wire.get(), calibration=calibration)
+
+
+def offer_options(wrapper: Callable[..., Any], group: Callable[..., Any], in_place_of: str = "") -> None:
+    """Show typer the parameters of ``group`` as further options of ``wrapper``, which must take them as keywords."""
+    own, added = inspect.signature(wrapper), inspect.signature(group).parameters.values()
+    parameters = [each for each in own.parameters.values() if each.name != in_place_of]
+    parameters += [each.replace(kind=each.KEYWORD_ONLY) for each in added]
+    wrapper.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
 
 
 def parse_elements(text: str | None, count: int) -> list[int] | None:

@@ -5,10 +5,10 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import PurePath
+from pathlib import Path
 from typing import Any, TextIO
 
 from rich.console import Console
@@ -55,7 +55,7 @@ def announce(result: Result) -> None:
 
 
 def jsonable(value: Any) -> Any:
-    """Complex numbers become [re, im], directions [theta, phi], and what is not finite null."""
+    """Complex numbers become [re, im], directions [theta, phi], paths absolute, and what is not finite null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -68,7 +68,7 @@ def jsonable(value: Any) -> Any:
         return [value.theta_deg, value.phi_deg]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if isinstance(value, PurePath) else value
+    return str(value.resolve()) if isinstance(value, Path) else value
 
 
 def table(rows: Iterable[Sequence[object]], align: str = "<") -> str:
@@ -101,3 +101,17 @@ def progress(title: str, total: int) -> Iterator[Callable[[str], None]]:
             print(f"{title} {done}/{total}  {text}".rstrip(), file=sys.stderr, flush=True)
 
     yield step
+
+
+@contextmanager
+def deferred_progress(title: str) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call, with the total, after each step. A request that is refused shows no progress."""
+    with ExitStack() as stack:
+        step = None
+
+        def show(total: int) -> None:
+            nonlocal step
+            step = step or stack.enter_context(progress(title, total))
+            step("")
+
+        yield show

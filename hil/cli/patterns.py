@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from hil.arrays import Direction, PatternSet
+from hil.cli.options import Plot
 from hil.cli.output import Result
 from hil.cli.pattern_summary import field_table, overview, phase_origin, port_figures, port_table, span
 from hil.errors import InputError
@@ -27,8 +28,8 @@ from hil.reports.plot_name import check_plot_name
 _log = logging.getLogger(__name__)
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
 
 
 def command(
@@ -36,8 +37,8 @@ def command(
     at: Annotated[str | None, _option("T,P", "Give each port's rE in this direction, on its file's scale.")] = None,
     frequency_hz: Annotated[float | None, _option("F", "The frequency to show, or that of files with none.")] = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with 4 if a check finds anything.")] = False,
-    plot: Annotated[Path | None, _option("FILE", "Draw the patterns: .png, .svg or .pdf.")] = None,
-    store: Annotated[Path | None, _option(f"FILE{SUFFIX}", "Convert them to a store.", "--store", "--out")] = None,
+    plot: Plot = None,
+    out: Annotated[Path | None, _option(f"FILE{SUFFIX}", "Convert them to a store.")] = None,
     touchstone: Annotated[str | None, _option("FILE", "The S-matrix to check, if not beside the patterns.")] = None,
     column: Annotated[list[str] | None, _option("NAME=TITLE", "Map a column, as in theta_deg=Winkel or re=3.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
@@ -60,8 +61,8 @@ def command(
     direction = None if at is None else Direction.parse(at)
     if frequency_hz is not None and not 0 < frequency_hz < math.inf:
         raise InputError(f"--frequency-hz must be above zero, but is {frequency_hz:g}.")
-    if store is not None and store.exists() and not is_store(store):
-        raise InputError(f"{store}: it is there and is no pattern store, so it is not overwritten. Use a new name.")
+    if out is not None and out.exists() and not is_store(out):
+        raise InputError(f"{out}: it is there and is no pattern store, so it is not overwritten. Use a new name.")
     positions_m = None if positions is None else read_positions(positions, frequency_hz=frequency_hz)
     found = import_patterns(paths, options, frequency_hz, positions_m)
     patterns, notes = found.as_written, list(found.notes)
@@ -74,6 +75,8 @@ def command(
         "frequencies_hz": patterns.frequencies_hz,
         "coverage": patterns.coverage,
         "has_phase": found.has_phase,
+        "store": out,
+        "plot": plot,
     }
     if not found.has_phase:
         notes.append("The data has no phase, so it can be plotted but cannot be used for beamforming.")
@@ -93,14 +96,14 @@ def command(
             notes.append("Power is not checked: that needs a stated power, and all of phi on a fine enough grid.")
     for finding in findings:
         _log.warning("%s", finding.message)
-    if store is not None:
-        data["store"] = write_store(store, found.for_beamforming())
-        notes.append(f"The store is {store}.")
+    if out is not None:
+        write_store(out, found.for_beamforming())
+        notes.append(f"The store is {out}.")
     if plot is not None:
         from hil.reports.element_patterns import element_patterns_figure
         from hil.reports.figures import save_figure
 
-        data["plot"] = save_figure(element_patterns_figure(patterns, plane, found.has_phase), plot)
+        save_figure(element_patterns_figure(patterns, plane, found.has_phase), plot)
         notes.append(f"The plot is {plot}.")
     data |= {"findings": [asdict(finding) for finding in findings], "notes": notes}
     verdict = f"{len(findings)} finding{'s' * (len(findings) > 1)}: see the warnings" if findings else "nothing found"

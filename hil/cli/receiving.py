@@ -2,17 +2,18 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from drivers.receivers.settings import RigReceiver
-from hil.cli.options import parse_elements
-from hil.cli.output import progress
+from hil.cli.options import offer_options, parse_elements
+from hil.cli.output import Result, progress
 from hil.devices import Rig
 from hil.digital import Block, Receiver, sound_blocks
 from hil.digital.offsets import hears
@@ -37,16 +38,21 @@ AlignmentFile = Annotated[
 ]
 SampleCount = Annotated[
     int | None,
-    typer.Option(min=1, metavar="N", help=f"On each channel.  [default: all of a recording; {LIVE_SAMPLES}]"),
+    typer.Option(
+        min=1, metavar="N", help=f"Samples on each channel.  [default: all of a recording, or {LIVE_SAMPLES}]"
+    ),
 ]
-Seconds = Annotated[float | None, typer.Option(metavar="X", help="In place of --samples.")]
-Datatype = Annotated[str | None, typer.Option(metavar="TYPE", help="Of a raw file: cf32_le, ci16_le, cu8 and so on.")]
+Duration = Annotated[float | None, typer.Option(metavar="X", help="In place of --samples.")]
+Datatype = Annotated[
+    str | None, typer.Option(metavar="TYPE", help="The sample type of a raw file: cf32_le, ci16_le, cu8 and so on.")
+]
 FileChannels = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="In a raw file.  [default: one for each element]")
+    int | None, typer.Option(min=1, metavar="N", help="Channels in a raw file.  [default: one for each element]")
 ]
 Channels = Annotated[str | None, typer.Option(metavar="1-4,6", help="The recording's channels, in element order.")]
 Variable = Annotated[str | None, typer.Option(metavar="NAME", help="The matrix to read from a .mat file.")]
-SampleRate = Annotated[float | None, typer.Option(metavar="X", help="Of a recording that does not say.")]
+SampleRate = Annotated[float | None, typer.Option(metavar="X", help="The rate of a recording that states none.")]
+Forgetting = Annotated[float, typer.Option(metavar="X", help="At each block, the weight of those before.")]
 Loading = Annotated[float, typer.Option(metavar="X", help="Diagonal loading, as a fraction of the mean power.")]
 
 
@@ -54,15 +60,27 @@ Loading = Annotated[float, typer.Option(metavar="X", help="Diagonal loading, as 
 class Origin:
     """The options that say where samples come from."""
 
-    recording: list[Path] | None = None
-    datatype: str | None = None
-    file_channels: int | None = None
-    channels: str | None = None
-    variable: str | None = None
-    sample_rate_hz: float | None = None
+    recording: Recordings = None
+    datatype: Datatype = None
+    file_channels: FileChannels = None
+    channels: Channels = None
+    variable: Variable = None
+    sample_rate_hz: SampleRate = None
 
     def given(self) -> list[str]:
         return [f"--{key.replace('_', '-')}" for key, value in vars(self).items() if value]
+
+
+def with_origin(command: Callable[..., Result]) -> Callable[..., Result]:
+    """Offer the fields of ``Origin`` as options, and hand them to the command as its parameter ``origin``."""
+
+    @wraps(command)
+    def gathered(**options: Any) -> Result:
+        origin = Origin(**{each.name: options.pop(each.name) for each in fields(Origin)})
+        return command(origin=origin, **options)
+
+    offer_options(gathered, Origin, in_place_of="origin")
+    return gathered
 
 
 class Feed:
@@ -120,12 +138,12 @@ class Feed:
         finally:
             self.receiver.close()
 
-    def blocks(self, samples: int | None, seconds: float | None = None) -> Iterator[Block]:
+    def blocks(self, samples: int | None, duration_s: float | None = None) -> Iterator[Block]:
         """Sound blocks, with progress shown when there are many."""
-        if seconds is not None:
+        if duration_s is not None:
             if (rate_hz := self.receiver.tuning().sample_rate_hz) is None:
-                raise InputError("--seconds needs the sample rate. Give --sample-rate-hz.")
-            samples = max(1, round(seconds * rate_hz))
+                raise InputError("--duration-s needs the sample rate. Give --sample-rate-hz.")
+            samples = max(1, round(duration_s * rate_hz))
         samples = samples or (None if self.recording else LIVE_SAMPLES)
         total = min(samples or math.inf, self.recording.length if self.recording else math.inf)
         stream = sound_blocks(self.receiver, samples, self.tally)
@@ -161,6 +179,6 @@ class Feed:
         }
 
 
-def check_length(samples: int | None, seconds: float | None) -> None:
-    if seconds is not None and (samples is not None or not 0 < seconds < 1e9):
-        raise InputError("Give either --samples, or --seconds with a time above zero.")
+def check_length(samples: int | None, duration_s: float | None) -> None:
+    if duration_s is not None and (samples is not None or not 0 < duration_s < 1e9):
+        raise InputError("Give either --samples, or --duration-s with a time above zero.")

@@ -1,7 +1,5 @@
 """``hil reproduce``."""
 
-import csv
-import io
 import logging
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +9,7 @@ import typer
 
 from hil.cli.output import Result, progress, table
 from hil.errors import InputError, suggest
-from hil.files import write_atomically
+from hil.formats.tables import write_csv
 from hil.reports.figures import save_figure
 from hil.reproduce import PAPERS, Reproduction
 
@@ -35,9 +33,7 @@ def command(
     parts = [made.model]
     for name, rows in made.tables.items():
         cells = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-        text = io.StringIO()
-        csv.writer(text).writerows(cells)
-        written.append(write_atomically(out / f"{paper}-{name}.csv", text.getvalue()))
+        written.append(write_csv(out / f"{paper}-{name}.csv", cells[0], cells[1:]))
         align = "".join("<" if isinstance(value, str) else ">" for value in rows[0].values())
         parts.append(f"{name}\n{table(cells, align)}")
     parts += [*made.notes, "\n".join(f"Wrote {path}" for path in written)]

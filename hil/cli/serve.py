@@ -8,16 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli.options import Seed
+from hil.cli.options import BenchPath, Seed
 from hil.cli.output import Result, announce, table
 from simulators import Bench, serve
 from simulators.servers import Server
 
 
 def command(
-    bench_file: Annotated[
-        Path | None, typer.Argument(metavar="BENCH", help="A bench file.  [default: the reference bench]")
-    ] = None,
+    bench_file: BenchPath = None,
     rig: Annotated[Path, typer.Option(metavar="FILE", help="The rig file to write.")] = Path("simulated-rig.toml"),
     seed: Seed = None,
     socket: Annotated[
@@ -39,7 +37,12 @@ def command(
         advice = (
             f"Serving until Ctrl-C. In another terminal: hil {'adapt' if 'controller' in served.rig else 'doa'} {rig}"
         )
-        announce(Result({"rig": path, **addresses}, f"{table(rows, '<<')}\n{advice}"))
+        announce(
+            Result(
+                {"rig": path, **{role.replace(" ", "_"): each for role, each in addresses.items()}},
+                f"{table(rows, '<<')}\n{advice}",
+            )
+        )
         while True:
             time.sleep(0.2)
 

@@ -11,13 +11,23 @@ import typer
 from hil.arrays import Direction, excitation, sidelobe_db
 from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.units import field_db
-from hil.cli.beam_notes import ambiguity_notes, warn_of_amplitudes
-from hil.cli.options import Elements, RigPath, Seed, command_rig, command_wire, parse_elements
+from hil.cli.beam_notes import ambiguity_notes, closing_notes, warn_of_amplitudes
+from hil.cli.options import (
+    Apply,
+    Csv,
+    Elements,
+    Look,
+    Plot,
+    RigPath,
+    Seed,
+    command_rig,
+    command_wire,
+    parse_elements,
+)
 from hil.cli.output import Result, table
 from hil.devices import Rig
 from hil.errors import InputError
-from hil.formats.excitation_table import check_table_name
-from hil.formats.tables import write_csv
+from hil.formats.excitation_table import check_table_name, write_excitation
 from hil.quantization import Codes, round_codes
 from hil.reports.plot_name import check_plot_name
 from hil.rig.coded_synthesis import code_window, synthesize_codes, without_dead_channels
@@ -42,7 +52,7 @@ def command(
     null_sector: Annotated[
         list[str] | None, typer.Option(metavar="T,P:T,P", help="Null all between two corners. Repeatable.")
     ] = None,
-    look: Annotated[str | None, typer.Option(metavar="T,P", help="The beam.  [default: the rig's look_deg]")] = None,
+    look: Look = None,
     depth_db: Annotated[float, _number("The level, from the beam, that each null must reach.")] = -60.0,
     max_phase_deg: Annotated[float | None, _number("Largest phase change either way.")] = None,
     beamwidth_deg: Annotated[float | None, _number("Widest half-power beam.  [default: about as quiescent]")] = None,
@@ -54,7 +64,7 @@ def command(
         bool, typer.Option("--symmetric", help="Give opposite elements equal amplitudes and opposite phase changes.")
     ] = False,
     quantized: Annotated[bool, typer.Option("--quantized", help="Search the controller's own codes.")] = False,
-    apply: Annotated[bool, typer.Option("--apply", help="Latch the codes in the hardware.")] = False,
+    apply: Apply = False,
     force: Annotated[
         bool, typer.Option("--force", help="Apply even what breaks a limit, or leaves a null out.")
     ] = False,
@@ -63,12 +73,16 @@ def command(
     cancellation: Annotated[
         str | None, typer.Option(metavar="tapered|uniform", help="Linear solver: its beams.  [default: tapered]")
     ] = None,
-    population: Annotated[int | None, typer.Option(metavar="N", help="Bat solver.  [default: the papers']")] = None,
-    iterations: Annotated[int | None, typer.Option(metavar="N", help="Bat solver.  [default: the papers']")] = None,
+    population: Annotated[
+        int | None, typer.Option(metavar="N", help="Bat solver: how many bats.  [default: the papers']")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="Bat solver: how many rounds.  [default: the papers']")
+    ] = None,
     threshold: Annotated[float | None, _number("Bat solver: stop at this fitness.")] = None,
     seed: Seed = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the excitation and the codes.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the pattern: .png, .svg or .pdf.")] = None,
+    csv: Csv = None,
+    plot: Plot = None,
 ) -> Result:
     """Place nulls under amplitude, phase and bit limits. Exit status 4 comes with the best reachable result."""
     if force and not apply:
@@ -123,7 +137,8 @@ def command(
         spread = expected_depth(result, gain_error_db=gain_error_db or 0, phase_error_deg=phase_error_deg or 0)
         data["expected_depth"] = {**errors, **asdict(spread)}
     # Files come first, so that a bad path fails before the hardware moves.
-    data["files"] = _write(result, codes, csv, plot)
+    _write(result, codes, csv, plot)
+    data |= {"csv": csv, "plot": plot}
     if sending and codes:
         with rig.open("controller"):
             rig.controller.apply(codes, everything=True)
@@ -191,17 +206,14 @@ def _columns(result: Synthesis, codes: Codes | None) -> dict[str, Any]:
     return {**columns, "phase_code": codes.phase, "attenuator_code": codes.attenuator} if codes else columns
 
 
-def _write(result: Synthesis, codes: Codes | None, csv: Path | None, plot: Path | None) -> list[Path]:
-    written = []
+def _write(result: Synthesis, codes: Codes | None, csv: Path | None, plot: Path | None) -> None:
     if plot:
         from hil.reports.figures import save_figure
         from hil.reports.synthesis_plot import draw_synthesis
 
-        written.append(save_figure(draw_synthesis(result), plot))
+        save_figure(draw_synthesis(result), plot)
     if csv:
-        columns = _columns(result, codes)
-        written.append(write_csv(csv, columns, zip(*columns.values(), strict=True)))
-    return written
+        write_excitation(csv, result.problem.array, excitation(result.weights), codes)
 
 
 def _text(result: Synthesis, codes: Codes | None, data: dict[str, Any]) -> str:
@@ -228,5 +240,5 @@ def _text(result: Synthesis, codes: Codes | None, data: dict[str, Any]) -> str:
         cells = [[f"{cell:z.3f}" if isinstance(cell, float) else cell for cell in line] for line in lines]
         listed = table([list(columns), *cells], ">")
     endings = ambiguity_notes(result.problem.array, data["ambiguous_with_deg"])
-    endings += [f"Wrote {path}" for path in data["files"]] + ["The codes are latched."] * data["applied"]
+    endings += closing_notes(data)
     return "\n".join([listed, "", table(rows, "<<"), *endings])

@@ -13,8 +13,8 @@ from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.directions import sphere_quadrature, split_angles
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import field_db, power_db
-from hil.cli.beam_notes import ambiguity_notes, warn_of_amplitudes
-from hil.cli.options import RigPath, command_rig, command_wire
+from hil.cli.beam_notes import ambiguity_notes, closing_notes, warn_of_amplitudes
+from hil.cli.options import Apply, Csv, Look, Plot, RigPath, command_rig, command_wire
 from hil.cli.output import Result, table
 from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, on_live_channels, parse_constraint, solve
 from hil.devices import Rig
@@ -40,8 +40,8 @@ def command(
     method: Annotated[
         str | None, typer.Option(metavar="|".join(METHODS), help="[default: steer; with nulls, nsb]")
     ] = None,
-    look: Annotated[str | None, typer.Option(metavar="T,P", help="The beam.  [default: the rig's look_deg]")] = None,
-    null: Annotated[list[str] | None, typer.Option(metavar="T,P", help="An interferer. Repeat it for more.")] = None,
+    look: Look = None,
+    null: Annotated[list[str] | None, typer.Option(metavar="T,P", help="A direction to null. Repeatable.")] = None,
     keep_taper: Annotated[bool, typer.Option("--keep-taper", help="nsb: stay near the rig's tapered beam.")] = False,
     compensate: Annotated[bool, typer.Option("--compensate", help="steer: undo the coupling matrix.")] = False,
     any_polarization: Annotated[
@@ -77,15 +77,15 @@ def command(
     metrics: Annotated[
         bool, typer.Option("--metrics", help="Also find sidelobes, beamwidth, directivity, SINR and divergences.")
     ] = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the excitation as a table.")] = None,
+    csv: Csv = None,
     csv_layout: Annotated[
         str | None, typer.Option(metavar="|".join(LAYOUTS), help=f"Whom the table is for.  [default: {LAYOUTS[0]}]")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the pattern: .png, .svg or .pdf.")] = None,
+    plot: Plot = None,
     plot_kind: Annotated[
         str | None, typer.Option(metavar="cut|polar|uv", help="How to draw it.  [default: cut]")
     ] = None,
-    apply: Annotated[bool, typer.Option("--apply", help="Set the hardware, and leave the result latched.")] = False,
+    apply: Apply = False,
 ) -> Result:
     """Compute weights for a beam and its nulls on the rig's array model, and perhaps apply them."""
     offered = {
@@ -128,21 +128,20 @@ def command(
     data |= _merits(request, shown, metrics)
     if codes is not None:
         data |= codes.as_json()
-        data["codes_null_depth_db"] = null_depth_db(request.array, beams["from the codes"], request.look, request.nulls)
+        data["codes_depths_db"] = null_depth_db(request.array, beams["from the codes"], request.look, request.nulls)
     data["ambiguous_with_deg"] = twins = ambiguous_with(request.array, request.look)
     _warn(data, null_depth_db(request.array, weights, request.look, request.nulls), quantized)
-    files = []
     if plot is not None:
         from hil.reports.beam_plots import draw_beam
         from hil.reports.figures import save_figure
 
-        files.append(save_figure(draw_beam(plot_kind, request.array, beams, request.look, request.nulls), plot))
+        save_figure(draw_beam(plot_kind, request.array, beams, request.look, request.nulls), plot)
     if csv is not None:
-        files.append(write_excitation(csv, rig.array, excitation(shown), codes, csv_layout))
+        write_excitation(csv, rig.array, excitation(shown), codes, csv_layout)
     if apply and codes is not None:
         with rig.open("controller"):
             rig.controller.apply(codes, everything=True)
-    data |= {"files": files, "applied": apply and not getattr(command_wire.get(), "dry_run", False)}
+    data |= {"csv": csv, "plot": plot, "applied": apply and not getattr(command_wire.get(), "dry_run", False)}
     return Result(data, _text(data, codes, ambiguity_notes(request.array, twins)))
 
 
@@ -171,7 +170,7 @@ def _warn(data: dict[str, Any], exact_db: Reals, quantized: bool) -> None:
             "main beam. Small channel errors will spoil them.",
             data["snr_loss_db"],
         )
-    coded_db = data.get("codes_null_depth_db", exact_db)
+    coded_db = data.get("codes_depths_db", exact_db)
     if (filled := coded_db[coded_db > np.maximum(exact_db + 10, _SHALLOW_DB)]).size:
         kind, remedy = ("searched", "hil synthesize --quantized") if quantized else ("rounded", "--quantized")
         _log.warning("The %s codes leave a null at %.1f dB. %s may find better ones.", kind, filled.max(), remedy)
@@ -193,7 +192,8 @@ def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Code
 
 def _merits(request: Request, weights: Complexes, everything: bool) -> dict[str, Any]:
     array, look, nulls = request.array, request.look, request.nulls
-    merits: dict[str, Any] = {"null_depth_db": null_depth_db(array, weights, look, nulls)}
+    depths_db = null_depth_db(array, weights, look, nulls)
+    merits: dict[str, Any] = {"null_depth_db": max(depths_db, default=None), "depths_db": depths_db}
     response = array.response(look.theta_deg, look.phi_deg)
     best = np.vdot(response, response).real * np.vdot(weights, weights).real
     merits["snr_loss_db"] = max(float(power_db(best) - power_db(abs(np.vdot(weights, response)) ** 2)), 0.0)
@@ -227,7 +227,7 @@ def _text(data: dict[str, Any], codes: Codes | None, notes: list[str]) -> str:
     if "emitters" in data:
         parts.append(_columns(_emitter_columns(data)))
     elif data["nulls_deg"]:
-        levels = {"level, dB": "null_depth_db", "from the codes, dB": "codes_null_depth_db"}
+        levels = {"level, dB": "depths_db", "from the codes, dB": "codes_depths_db"}
         nulls = {title: _figures(data[key]) for title, key in levels.items() if key in data}
         if "null_divergence_deg" in data:
             nulls["off by theta, phi"] = [", ".join(_figures(each)) for each in data["null_divergence_deg"]]
@@ -243,7 +243,7 @@ def _text(data: dict[str, Any], codes: Codes | None, notes: list[str]) -> str:
     }
     if rows := [(title, ", ".join(_figures(data[key]))) for key, title in titles.items() if key in data]:
         parts.append(table(rows))
-    notes = notes + [f"Wrote {path}" for path in data["files"]] + ["The setting is latched."] * data["applied"]
+    notes = notes + closing_notes(data)
     return "\n\n".join([*parts, "\n".join(notes)]).rstrip()
 
 

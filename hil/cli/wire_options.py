@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli.options import RigPath, command_wire
+from hil.cli.options import RigPath, command_wire, offer_options
 from hil.cli.output import Result, table
 from hil.formats.driver_section import DryRunEndError, Wire
 from hil.safety import whole_run
@@ -34,11 +34,11 @@ def _options(
 
 
 def uses_a_rig(command: _Command) -> bool:
-    return "command_rig" in command.__globals__ or RigPath in command.__annotations__.values()
+    return RigPath in command.__annotations__.values()
 
 
 def with_wire_options(command: _Command, command_line: str) -> _Command:
-    own, added = inspect.signature(command), inspect.signature(_options).parameters
+    added = inspect.signature(_options).parameters
 
     @wraps(command)
     def extended(**options: Any) -> Any:
@@ -55,9 +55,7 @@ def with_wire_options(command: _Command, command_line: str) -> _Command:
             command_wire.reset(token)
         return _dry_result(wire, result) if wire.dry_run and isinstance(result, Result) else result
 
-    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in added.values()]
-    extended.__signature__ = own.replace(parameters=[*own.parameters.values(), *keywords])  # type: ignore[attr-defined]
-    extended.__annotations__ = {**_options.__annotations__, **command.__annotations__}
+    offer_options(extended, _options)
     return extended
 
 

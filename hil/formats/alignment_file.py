@@ -15,7 +15,7 @@ from hil.files import PathLike, write_atomically
 from hil.formats.settings import Section, read_toml, validate
 
 ALIGNMENT_VERSION = 1
-_KIND = "arrayhil alignment"
+_FORMAT = "arrayhil alignment"
 
 
 class _TuningSection(Section):
@@ -31,7 +31,7 @@ class _ChannelSection(Section):
 
 
 class _AlignmentFile(Section):
-    kind: Literal["arrayhil alignment"]
+    format: Literal["arrayhil alignment"]
     version: int
     method: str = ""
     expired: str = ""
@@ -42,7 +42,7 @@ class _AlignmentFile(Section):
 def write_alignment(path: PathLike, alignment: Alignment) -> Path:
     tuning = {key: value for key, value in asdict(alignment.tuning).items() if value is not None and key != "channels"}
     contents = {
-        "kind": _KIND,
+        "format": _FORMAT,
         "version": ALIGNMENT_VERSION,
         "method": alignment.method,
         **({"expired": alignment.expired} if alignment.expired else {}),
@@ -57,7 +57,7 @@ def write_alignment(path: PathLike, alignment: Alignment) -> Path:
 
 def read_alignment(path: PathLike) -> Alignment:
     contents = read_toml(path, "alignment", ALIGNMENT_VERSION)
-    if contents.get("kind") != _KIND:
+    if contents.get("format") != _FORMAT:
         raise InputError(f"{path}: it is not a file that hil align wrote.")
     file = validate(_AlignmentFile, contents, path)
     if file.tuning.gain_db is not None and len(file.tuning.gain_db) != len(file.channel):

@@ -1,9 +1,7 @@
 """The log of a turntable measurement: JSON Lines, a header and then one line for each position. It is what resumes."""
 
 import json
-import os
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,12 @@ import numpy as np
 
 from hil.arrays.types import Complexes
 from hil.errors import InputError
-from hil.files import PathLike, file_errors, read_text, set_aside, write_atomically
-from hil.version import __version__
+from hil.files import PathLike, read_text, set_aside, write_atomically
+from hil.json_lines import LinesFormat, append_line, as_line
 
-FORMAT = "arrayhil measurement log"
-FORMAT_VERSION = 1
+_FORMAT = LinesFormat("measurement log", 1)
 _RESTART = "Give --restart to set it aside and begin again, or choose another name."
+_MEND = f"Delete the lines from there on. {_RESTART}"
 
 
 class MeasurementLog:
@@ -29,15 +27,7 @@ class MeasurementLog:
         self.positions_deg: list[tuple[float, float]] = []
         """As the turntable reported them."""
         self.readings: list[Complexes] = []
-        header = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "software_version": __version__,
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
-            "rig": dict(rig),
-            "plan": plan,
-        }
-        self._head: list[str] | None = [json.dumps(header, default=str)]
+        self._head: list[dict[str, Any]] | None = [_FORMAT.header(rig=dict(rig), plan=plan)]
         """The lines that the file must hold before another is added."""
         if self.path.exists() and not restart:
             self._take_up()
@@ -55,34 +45,26 @@ class MeasurementLog:
         if self._head is not None:
             if not self.readings:
                 set_aside(self.path)
-            write_atomically(self.path, "".join(line + "\n" for line in self._head))
+            write_atomically(self.path, b"".join(map(as_line, self._head)))
             self._head = None
-        with file_errors(self.path, "write"), self.path.open("ab") as file:
-            file.write(json.dumps(record).encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
+        append_line(self.path, record, sync=True)
 
     def _take_up(self) -> None:
-        lines = [line.strip() for line in read_text(self.path)[0].split("\n") if line.strip()]
-        if lines[1:] and not lines[-1].endswith("}"):
-            lines.pop()  # It was cut off in mid-write, and its position is measured again.
-        records = [self._parsed(line, number) for number, line in enumerate(lines, 1)]
-        if not records or records[-1].get("finished"):
+        if not read_text(self.path)[0].strip():
             return
-        header = records[0]
-        if header.get("format") != FORMAT or not isinstance(header.get("plan"), dict):
-            raise InputError(f"{self.path}: it is in the way, and is no measurement log. {_RESTART}")
-        if header.get("format_version") != FORMAT_VERSION:
-            raise InputError(
-                f"{self.path}: it is a version {header.get('format_version')!r} measurement log, which this release "
-                "cannot resume. Upgrade arrayhil."
-            )
+        # The position of a last line that was cut off is measured again.
+        lines = _FORMAT.read(self.path, _RESTART, _MEND)
+        header = lines.header
+        if lines.records and lines.records[-1][1].get("finished"):
+            return
+        if not isinstance(header.get("plan"), dict):
+            raise self._damaged(1)
         if changed := [key for key, value in self._plan.items() if header["plan"].get(key) != value]:
             raise InputError(
                 f"{self.path}: it holds an unfinished measurement that differs in {', '.join(changed)}. "
                 f"To resume it, ask for what was asked then. {_RESTART}"
             )
-        for number, record in enumerate(records[1:], 2):
+        for number, record in lines.records:
             try:
                 position = float(record["azimuth_deg"]), float(record["elevation_deg"])
                 readings = np.array(record["readings"], dtype=float).reshape(len(self._plan["settings"]), 2) @ [1, 1j]
@@ -92,7 +74,7 @@ class MeasurementLog:
                 raise self._damaged(number) from None
             self.positions_deg.append(position)
             self.readings.append(readings)
-        self._head = lines if self.readings else self._head
+        self._head = [header, *(record for _, record in lines.records)] if self.readings else self._head
 
     def is_next(self, position_deg: tuple[float, float]) -> bool:
         """Whether no planned position is nearer than the next. A lost line would shift all later ones in angle."""
@@ -100,11 +82,5 @@ class MeasurementLog:
         index = len(self.readings)
         return index < len(distances) and bool(distances[index] <= distances.min() + 1e-9)
 
-    def _parsed(self, line: str, number: int) -> dict[str, Any]:
-        try:
-            return dict(json.loads(line))
-        except (ValueError, TypeError):
-            raise self._damaged(number) from None
-
     def _damaged(self, number: int) -> InputError:
-        return InputError(f"{self.path}, line {number}: it is damaged. Delete the lines from there on. {_RESTART}")
+        return InputError(f"{self.path}, line {number}: it is damaged. {_MEND}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
+from hil.extras import import_extra
 from hil.files import PathLike, read_text
 from hil.formats.folders import listed_files
 from hil.formats.limits import MAX_FILE_BYTES, MAX_FREQUENCIES, MAX_PORTS, within
@@ -107,19 +108,14 @@ def touchstone_files(path: PathLike) -> list[Path]:
 
 def read_touchstone(path: PathLike) -> SParameters:
     """Version 1 or 2, with S, Y or Z parameters."""
-    try:
-        from skrf.io.touchstone import Touchstone
-    except ImportError:
-        raise InputError(
-            f'{path}: Touchstone files need scikit-rf. In a clone of arrayhil, run: pip install ".[touchstone]"'
-        ) from None
+    reader = import_extra("skrf.io.touchstone", "touchstone", f"{path}: a Touchstone file").Touchstone
     text = read_text(path, MAX_FILE_BYTES)[0]
     stream = io.StringIO(_checked(text, path))
     stream.name = Path(path).name.lower()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            file = Touchstone(stream)
+            file = reader(stream)
             frequencies_hz, s = file.get_sparameter_arrays()
     except Exception as error:  # scikit-rf raises whatever its parsing runs into.
         raise InputError(f"{path}: it is not a valid Touchstone file: {str(error).strip()}") from None

@@ -1,19 +1,17 @@
 """Wire traces: JSON Lines with a header, then one line for each thing that happened on a link."""
 
-import json
 import sys
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from hil.errors import InputError
-from hil.files import PathLike, file_errors, read_text, set_aside
-from hil.version import __version__
+from hil.files import PathLike, file_errors, set_aside
+from hil.json_lines import LinesFormat, append_line
 
-FORMAT, FORMAT_VERSION = "arrayhil wire trace", 1
+_FORMAT = LinesFormat("wire trace", 1)
 Kind = Literal["open", "close", "sent", "received", "unasked", "silence", "broke", "flushed"]
 """``unasked`` bytes were found by a look that did not wait. ``flushed`` says that no late reply can follow."""
 
@@ -49,18 +47,12 @@ class TraceWriter:
             set_aside(self.path)
             with file_errors(self.path, "write"):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "software_version": __version__}
-            now = datetime.now(UTC).isoformat(timespec="seconds")
-            self._write({**header, "started": now, "command": self._command})
+            append_line(self.path, _FORMAT.header(command=self._command))
             self._started = time.monotonic()
         record: dict[str, Any] = {"time_s": round(time.monotonic() - self._started, 6), "link": link, "event": kind}
         if data:
             record.update({"text": data.decode()} if is_text(data) else {"hex": data.hex(" ").upper()})
-        self._write(record)
-
-    def _write(self, record: Mapping[str, Any]) -> None:
-        with file_errors(self.path, "write"), self.path.open("ab", buffering=0) as file:
-            file.write(json.dumps(record).encode() + b"\n")
+        append_line(self.path, record)
 
 
 def is_text(data: bytes) -> bool:
@@ -69,23 +61,10 @@ def is_text(data: bytes) -> bool:
 
 
 def read_trace(path: PathLike) -> Trace:
-    lines = [(number, line) for number, line in enumerate(read_text(path)[0].split("\n"), 1) if line.strip()]
-    try:
-        header = json.loads(lines[0][1])
-        known, version = header["format"] == FORMAT, int(header["format_version"])
-    except (IndexError, ValueError, KeyError, TypeError):
-        known, version = False, 0
-    if not known:
-        raise InputError(f"{path}: it is not a wire trace. Record one with --trace FILE.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: it is a wire trace of version {version}, and this release reads up to version "
-            f"{FORMAT_VERSION}. Upgrade arrayhil."
-        )
+    lines = _FORMAT.read(path, "Record one with --trace FILE.")
     links: dict[int, list[Event]] = {}
-    for number, line in lines[1:]:
+    for number, record in lines.records:
         try:
-            record = json.loads(line)
             data = bytes.fromhex(record["hex"]) if "hex" in record else record.get("text", "").encode()
             if record["event"] not in get_args(Kind):
                 raise ValueError(f'there is no event "{record["event"]}"')
@@ -93,4 +72,4 @@ def read_trace(path: PathLike) -> Trace:
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
             raise InputError(f"{path}, line {number}: this is no event of a wire trace ({reason}).") from None
-    return Trace(Path(path), str(header.get("command", "")), {link: tuple(each) for link, each in links.items()})
+    return Trace(Path(path), str(lines.header.get("command", "")), {link: tuple(each) for link, each in links.items()})

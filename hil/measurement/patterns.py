@@ -45,7 +45,7 @@ class Measurement:
     """The furthest that the turntable said it was from where it was sent."""
     noise_db: float | None
     """Of one reading, relative to the rms reading. Known only for elements' patterns."""
-    doubt: str | None
+    shortfall: str | None
     """Why the result should not be trusted, if there is a sign of that."""
 
 
@@ -184,7 +184,7 @@ class _Request:
             readings=measurer.readings,
             pointing_error_deg=float(np.abs(np.subtract(log.positions_deg, grid.positions_deg)).max()),
             noise_db=noise_db,
-            doubt=doubt,
+            shortfall=doubt,
         )
 
     def _store(self, grid: Grid, responses: Complexes, ports: Sequence[str], places_m: Reals | None) -> None:

@@ -29,7 +29,7 @@ class Campaign:
     """One row a trial: its settings, ``seed``, the metrics and ``error``."""
     summary: Sequence[Mapping[str, Any]]
     """One row for each combination of settings, with percentiles such as ``null_depth_db_p50``."""
-    resumed: int
+    resumed_trials: int
     """How many trials were taken from an earlier run."""
 
     @property

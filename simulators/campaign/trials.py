@@ -19,7 +19,7 @@ from hil.errors import HilError, InputError, suggest
 from hil.version import __version__
 from simulators.bench import Bench
 
-METRICS = ("null_depth_db", "sinr_before_db", "sinr_after_db", "main_beam_loss_db", "readings_used")
+METRICS = ("null_depth_db", "sinr_before_db", "sinr_after_db", "gain_loss_db", "readings_used")
 _SHORT_NAMES = {"bits": "hardware.phase.bits", "look_deg": "array.look_deg"}
 _NOT_SWEPT = ("rig", "seed", "log", "on_reading", "resume")
 _LOOP_OPTIONS = tuple(name for name in inspect.signature(adapt).parameters if name not in _NOT_SWEPT)
@@ -102,7 +102,7 @@ def _metrics(trial: Trial) -> dict[str, Any]:
         "null_depth_db": round(float(after_db[1:].max() - after_db[0]), 4) if len(after_db) > 1 else None,
         "sinr_before_db": round(bench.sinr_db(result.quiescent), 4),
         "sinr_after_db": round(bench.sinr_db(), 4),
-        "main_beam_loss_db": round(float(before_db[0] - after_db[0]), 4),
+        "gain_loss_db": round(float(before_db[0] - after_db[0]), 4),
         "readings_used": result.readings,
     }
 

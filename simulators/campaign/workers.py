@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from hil.errors import DeviceError, InputError
+from hil.extras import import_extra
 from simulators.campaign.trials import Trial
 
 Work = Callable[[Trial], dict[str, Any]]
@@ -70,14 +71,11 @@ def _follow_parent() -> None:
 
 
 def run_on_cluster(work: Work, trials: Sequence[Trial], scheduler: str) -> Finished:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError('A scheduler needs Dask. In a clone of arrayhil, run: pip install ".[dask]"') from None
+    distributed = import_extra("distributed", "dask", "A scheduler")
     if not scheduler.strip():
         raise InputError("The scheduler's address is empty. It looks like tcp://HOST:8786.")
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except ValueError as error:
         raise InputError(f'"{scheduler}" is no Dask address, such as tcp://HOST:8786: {error}.') from None
     except OSError as error:
@@ -86,7 +84,7 @@ def run_on_cluster(work: Work, trials: Sequence[Trial], scheduler: str) -> Finis
         if not client.nthreads():
             raise DeviceError(f"{scheduler}: the scheduler has no workers. Start some, and run this again.")
         futures = dict(zip(client.map(work, trials, pure=False), trials, strict=True))
-        for future in as_completed(futures, loop=client.loop):
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:

@@ -40,7 +40,7 @@ class FrontEnd:
                 raise InputError(
                     f"bench: [source] echo_delays_s needs a value for each of {len(source.echoes)} echoes."
                 )
-        kraken = settings.kind == "kraken"
+        kraken = settings.driver == "kraken"
         self.adc_bits = settings.adc_bits or (8 if kraken else 12)
         self.nominal_gain_db = (20.7 if kraken else 20.0) if settings.gain_db is None else settings.gain_db
         self.nominal_frequency_hz = settings.frequency_hz or bench.array.frequency_hz

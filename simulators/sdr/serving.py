@@ -30,12 +30,12 @@ def serve_section(
     """Gives the rig's sections and the servers, each by role."""
     front_end = FrontEnd(bench)
     settings, channels = front_end.settings, front_end.channels
-    section: dict[str, Any] = {"driver": settings.kind, "gain_db": front_end.nominal_gain_db}
+    section: dict[str, Any] = {"driver": settings.driver, "gain_db": front_end.nominal_gain_db}
     if settings.frequency_hz is not None:
         section["frequency_hz"] = settings.frequency_hz
     servers: dict[str, Server] = {}
     with ExitStack() as stack:
-        if settings.kind == "kraken":
+        if settings.driver == "kraken":
             tunable = 24e6 <= front_end.nominal_frequency_hz <= 1766e6
             if channels > 31 or not tunable or round(10 * front_end.nominal_gain_db, 6) not in GAINS:
                 raise InputError(

@@ -23,7 +23,7 @@ class SignalSection(Section):
 
 
 class ReceiverSection(Section):
-    kind: Literal["kraken", "ad9361"] = "kraken"
+    driver: Literal["kraken", "ad9361"] = "kraken"
     channels: PositiveInt | None = None
     """Runs of elements are added into each. One for each element, or one in all behind [hardware], when left out."""
     frequency_hz: PositiveFloat | None = None

@@ -56,7 +56,7 @@ def test_signal_handlers_are_put_back():
 
 @pytest.mark.parametrize("ending", ["rig.devices['positioner'].move_to(90, 0)", ""])
 def test_a_script_that_is_killed_or_never_closes_leaves_the_generator_off_and_the_table_still(tmp_path, ending):
-    with served_with({"generator": "scpi", "turntable": {"speed_deg_s": 0.1}}) as served:
+    with served_with({"generator": "scpi", "positioner": {"speed_deg_s": 0.1}}) as served:
         generator, table = (served.servers[role].emulator for role in ("generator", "positioner"))
         script = (
             "import hil, sys; rig = hil.load_rig(sys.argv[1]); [each.open() for each in rig.devices.values()]; "

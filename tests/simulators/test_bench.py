@@ -66,14 +66,14 @@ def test_planted_faults_hit_the_elements_named_counting_from_1():
 
 
 def test_sources_drift_appear_and_echo_and_channels_wander():
-    source = {"direction_deg": [90, 90], "power_dbm": -60, "drift_deg": [0, 1], "first_reading": 1}
+    source = {"direction_deg": [90, 90], "power_dbm": -60, "drift_deg": [0, 1], "first_reading": 2}
     bench = plain(source=[source], errors={"drift_phase_deg": 0.5})
     levels = [bench.read_dbm() for _ in range(100)]
     assert levels[0] < -200 < levels[3] < levels[1]
     assert bench.interferers() == [hil.Direction(90, 190)]
     assert np.std(np.angle(bench.chain.channel_gains, deg=True)) == pytest.approx(5, rel=0.4)
     echo = {"direction_deg": [90, 90], "gain_db": -6.0206, "phase_deg": 180}
-    assert plain(source=[{**source, "first_reading": 0, "echoes": [echo]}]).read_dbm() == pytest.approx(
+    assert plain(source=[{**source, "first_reading": 1, "echoes": [echo]}]).read_dbm() == pytest.approx(
         -35.918, abs=1e-3
     )
 

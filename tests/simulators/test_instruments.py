@@ -73,7 +73,7 @@ def test_pymeasure_reads_s21_from_the_pna_in_each_format(form):
 
 def test_a_table_that_turns_clockwise_moves_every_source_anticlockwise():
     sources = [{"direction_deg": [90, 90], "power_dbm": 0, "wanted": True}, {"direction_deg": [70, 10], "power_dbm": 0}]
-    with served_with({"turntable": {"speed_deg_s": 1e12, "elevation_limits_deg": [0, 90]}}, source=sources) as served:
+    with served_with({"positioner": {"speed_deg_s": 1e12, "elevation_limits_deg": [0, 90]}}, source=sources) as served:
         scene, table = served.bench.scene, served.servers["positioner"].emulator.connect()
         list(table.feed(b"P 30 0\n"))
         assert served.bench.interferers()[0].separation_deg(hil.Direction(70, 40)) < 1e-6

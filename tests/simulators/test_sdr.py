@@ -63,7 +63,7 @@ def test_an_ad9361_bench_drops_samples_and_shows_its_channel_errors():
     except InputError as error:
         unavailable(str(error))
     errors = {"delays_samples": [0, 1.5], "phases_deg": [0, 100], "gains_db": None}
-    changes = {"kind": "ad9361", "block_samples": 4096, "drop_at": [6], "input": "noise", **errors}
+    changes = {"driver": "ad9361", "block_samples": 4096, "drop_at": [6], "input": "noise", **errors}
     pair = {"geometry": {"kind": "linear", "elements": 2, "spacing_m": 0.1}}
     with (
         serve(bench(array=pair, receiver=changes)) as served,

@@ -8,7 +8,6 @@ from drivers.transports.spi.bridge import Bridge, Frame, Lines
 from hil.errors import BadReplyError
 
 SPEEDS_HZ = (30_000, 125_000, 250_000, 1_000_000, 2_000_000, 2_600_000, 4_000_000, 8_000_000)
-MAX_FRAME = 4096
 _ENTER_SPI, _WITH_SELECT, _WITHOUT_SELECT, _PINS, _SPEED, _MODE_0 = 0x01, 0x04, 0x05, 0x40, 0x60, 0x82
 _POWER, _PULL_UPS, _DRIVEN = 0x08, 0x04, 0x08
 

@@ -5,12 +5,11 @@ On their links a request is the line's number from 0, the count of bytes to read
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from importlib import import_module
-from typing import Any
 
 from drivers.transports.call_link import CallLink
 from drivers.transports.spi.bridge import Bridge, Frame, Lines
-from hil.errors import BadReplyError, DeviceError, InputError
+from hil.errors import BadReplyError, DeviceError
+from hil.extras import import_extra
 
 
 class NativeBridge(Bridge):
@@ -36,7 +35,7 @@ class SpidevLink(CallLink):
         self._nodes, self._speed_hz = nodes, speed_hz
 
     def _connect(self) -> None:
-        library = _library("spidev", "spidev")
+        library = import_extra("spidev", "spidev", "This bridge")
         self._devices = []
         with ExitStack() as stack:
             for node in self._nodes:
@@ -71,7 +70,7 @@ class FtdiLink(CallLink):
 
     def _connect(self) -> None:
         selects = 1 if self._lines.pulsed else self._lines.count
-        self._controller = _library("pyftdi.spi", "ftdi").SpiController(cs_count=selects)
+        self._controller = import_extra("pyftdi.spi", "ftdi", "This bridge").SpiController(cs_count=selects)
         try:
             self._controller.configure(self.name)
             self._ports = [self._controller.get_port(cs=cs, freq=self._speed_hz, mode=0) for cs in range(selects)]
@@ -98,12 +97,3 @@ class FtdiLink(CallLink):
             self._pins.write(0x10 << line)
             self._pins.write(0)
         return reply
-
-
-def _library(module: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f'This bridge needs {module.partition(".")[0]} ({error}). In a clone of arrayhil: pip install ".[{extra}]"'
-        ) from error

@@ -12,6 +12,7 @@ import numpy as np
 
 from hil.digital.receiver import Samples
 from hil.errors import InputError, suggest
+from hil.extras import import_extra
 from hil.files import file_errors
 from hil.formats.limits import MAX_PORTS, MAX_SAMPLES, within
 from hil.formats.recordings.streams import BinaryStream, SampleType, Stream, file_size
@@ -84,11 +85,7 @@ class _Matrix:
 
 
 def _h5py() -> Any:
-    try:
-        import h5py
-    except ImportError as error:
-        raise InputError('MATLAB 7.3 files need h5py. In a clone, run: pip install ".[hdf5]"') from error
-    return h5py
+    return import_extra("h5py", "hdf5", "A MATLAB 7.3 file")
 
 
 def _complex_matrices(contents: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from hil.errors import InputError, suggest
+from hil.extras import import_extra
 from hil.files import PathLike, file_errors
 from hil.formats.limits import MAX_WORKBOOK_BYTES, within
 from hil.formats.lines import Lines
@@ -68,12 +69,7 @@ def read_sheets(path: PathLike, name: str | None = None) -> list[Sheet]:
         text = Lines(Path(path))
         head = _unwrapped(text.pieces(0, HEAD_LINES))
         return [Sheet(Path(path), head, whole=text.get(HEAD_LINES) is None)]
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            f'{path}: Excel files need openpyxl. Save it as CSV, or in a clone of arrayhil run: pip install ".[excel]"'
-        ) from None
+    openpyxl = import_extra("openpyxl", "excel", f"{path}: a workbook, unlike CSV,")
     try:
         with zipfile.ZipFile(path) as archive:
             within(sum(each.file_size for each in archive.infolist()), MAX_WORKBOOK_BYTES, "bytes unpacked", path)

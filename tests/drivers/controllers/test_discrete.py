@@ -51,9 +51,9 @@ def test_a_labs_own_map_loads_from_beside_the_rig_file():
         (8, {"bridge": "buspirate", "latch": "select"}),
         (18, {"wiring": "chained"}),
         (4, {"wiring": "separate", "attenuator": "pe43711", "latch": "select"}),
-        (5, {"shifter": "maps010164", "attenuator": "hmc1119", "bridge": "buspirate"}),
-        (3, {"shifter": None, "attenuator": "pe4302", "wiring": "separate"}),
-        (3, {"shifter": "maps010164", "attenuator": "pe4312", "sense": "advance"}),
+        (5, {"phase": "maps010164", "attenuator": "hmc1119", "bridge": "buspirate"}),
+        (3, {"phase": None, "attenuator": "pe4302", "wiring": "separate"}),
+        (3, {"phase": "maps010164", "attenuator": "pe4312", "sense": "advance"}),
         (3, {"attenuator": "hmc624a"}),
     ],
 )

@@ -63,7 +63,7 @@ def test_the_emulator_answers_as_hamlib_does(dummy):
 
 @pytest.mark.parametrize("position", [(90.01, 0), (-91, 0), (0, 1), (float("nan"), 0)])
 def test_a_position_outside_the_limits_is_never_sent(position):
-    with served_with({"turntable": {}}) as served:
+    with served_with({"positioner": {}}) as served:
         rig = rig_of(served, positioner={"azimuth_limits_deg": [-90, 90]})
         with rig.open("positioner"), pytest.raises(hil.InputError, match="outside the turntable's limits"):
             rig.devices["positioner"].move_to(*position)
@@ -93,7 +93,7 @@ def test_a_table_that_sticks_runs_away_or_hunts_is_stopped(reports, keys, messag
 
 
 def test_ctrl_c_stops_the_table(monkeypatch):
-    with served_with({"turntable": {"speed_deg_s": 0.1}}) as served, rig_of(served).open("positioner") as rig:
+    with served_with({"positioner": {"speed_deg_s": 0.1}}) as served, rig_of(served).open("positioner") as rig:
         table, emulator = rig.devices["positioner"], served.servers["positioner"].emulator
 
         def interrupt(*_):

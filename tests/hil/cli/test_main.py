@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +7,7 @@ import pytest
 
 import hil
 from hil import DeviceError
-from hil.cli import COMMANDS
+from hil.cli import COMMANDS, main
 
 
 def test_the_demo_gains_20_db_and_writes_a_report(hil_cli):
@@ -21,6 +22,21 @@ def test_every_command_has_help(hil_cli, name):
     ran = hil_cli(name, "--help")
     assert ran.status == 0
     assert f"Usage: hil {name}" in ran.out
+
+
+@pytest.mark.parametrize("arguments", [(), ("--help",), ("help",), ("maps", "--help")])
+def test_help_leaves_json_output_one_object(hil_cli, arguments):
+    ran = hil_cli(*arguments, "--json")
+    assert (ran.status, ran.json) == (0, {})
+    assert "Usage: hil" in ran.err
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("ascii", rb"\xe9\u4e2d"), ("cp1252", b"\xe9\\u4e2d")])
+def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path, monkeypatch, encoding, shown):
+    console = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr("sys.stdout", console)
+    assert main(["init", str(tmp_path / "\xe9\u4e2d.toml")]) == 0
+    assert shown in console.buffer.getvalue()
 
 
 def test_a_mistyped_command_gets_a_suggestion(hil_cli):

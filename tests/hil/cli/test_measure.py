@@ -12,7 +12,7 @@ from tests.support.instruments import FAST_TABLE, served_with
 @pytest.fixture
 def served(hil_cli):
     with served_with(
-        {"meter": "copper_mountain", "turntable": FAST_TABLE | {"azimuth_limits_deg": [-80, 80]}}
+        {"meter": "copper_mountain", "positioner": FAST_TABLE | {"azimuth_limits_deg": [-80, 80]}}
     ) as served:
         served.write_rig("rig.toml")
         yield served
@@ -69,7 +69,7 @@ def test_a_dry_run_writes_nothing_and_a_trace_replays(hil_cli, served):
 
 
 def test_a_power_meter_cannot_measure_elements(hil_cli):
-    with served_with({"turntable": FAST_TABLE}) as served:
+    with served_with({"positioner": FAST_TABLE}) as served:
         ran = hil_cli("measure", served.write_rig("rig.toml"), "--embedded", "--phi", 90, "--out", "m.hilp")
     assert (ran.status, "need phase" in ran.err) == (2, True)
 

@@ -16,7 +16,7 @@ def field(result):
 def test_at_keeps_each_files_scale_and_the_store_has_a_common_drive(hil_cli, tmp_path):
     saved(tmp_path / "set" / "1.out", files.nec(ONE))
     saved(tmp_path / "set" / "2.out", files.nec(OTHER, volts=2j))
-    result = hil_cli("patterns", "set", "--at", "37,201", "--store", "set/all.hilp", "--json")
+    result = hil_cli("patterns", "set", "--at", "37,201", "--out", "set/all.hilp", "--json")
     true = np.array([ONE.field(37, 201), OTHER.field(37, 201)])
     assert (result.status, result.json["ports"], result.json["frequencies_hz"]) == (0, 2, [1e9])
     assert field(result) == pytest.approx(true * [[1], [2j]], abs=1e-3)
@@ -44,11 +44,11 @@ def test_gain_without_phase_is_summarized_and_plotted_but_not_converted(hil_cli,
     result = hil_cli(*arguments, "--plot", "a.svg")
     assert (result.json["has_phase"], result.json["peak_dbi"]) == (False, [pytest.approx(3)])
     assert "|rE|, dBV" in (tmp_path / "a.svg").read_text()
-    for extra in (("--store", "a.hilp"), ("--at", "0,0")):
+    for extra in (("--out", "a.hilp"), ("--at", "0,0")):
         assert "no phase" in hil_cli(*arguments, *extra).json["error"]
 
 
 def test_a_store_never_overwrites_another_kind_of_file(hil_cli, tmp_path):
     path = saved(tmp_path / "a.ffs", files.ffs(ONE))
-    assert hil_cli("patterns", "a.ffs", "--store", "a.ffs").status == 2
+    assert hil_cli("patterns", "a.ffs", "--out", "a.ffs").status == 2
     assert path.read_text() == files.ffs(ONE)

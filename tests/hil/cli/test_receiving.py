@@ -97,7 +97,7 @@ def test_a_live_receiver_is_aligned_recorded_and_held_to_its_tuning(hil_cli):
         rig.write_text(rig.read_text().replace("[receiver]\n", '[receiver]\nalignment = "a.toml"\n'))
         aligned = hil_cli("align", rig, "--out", "a.toml", "--samples", 16384, "--json").json
         served.servers["receiver"].front_end.input = "antennas"
-        assert hil_cli("capture", rig, "--out", "done", "--seconds", 0.005, "--json").json["samples"] == 12_000
+        assert hil_cli("capture", rig, "--out", "done", "--duration-s", 0.005, "--json").json["samples"] == 12_000
         assert hil_cli("capture", rig, "--out", "raw", "--samples", 12_000, "--raw").status == 0
     np.testing.assert_allclose(aligned["delays_samples"], contents["receiver"]["delays_samples"], atol=0.005)
     for name in ("done", "raw"):

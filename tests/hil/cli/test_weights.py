@@ -96,8 +96,8 @@ def test_apply_latches_codes_whose_null_another_labs_physics_confirms(weights):
             zip(ran.json["phase_codes"], ran.json["attenuator_codes"], strict=True)
         )
         depths.append(10 * math.log10(lab.gain(100) / lab.gain(65)))
-        assert ran.json["codes_null_depth_db"] == pytest.approx(depths[-1:], abs=0.01)
-    assert ran.json["null_depth_db"] == ran.json["codes_null_depth_db"]
+        assert ran.json["codes_depths_db"] == pytest.approx(depths[-1:], abs=0.01)
+    assert ran.json["depths_db"] == ran.json["codes_depths_db"] == [ran.json["null_depth_db"]]
     assert depths[1] < depths[0] - 15 < -45
 
 
@@ -113,7 +113,7 @@ def test_a_null_does_not_rely_on_a_channel_that_the_calibration_found_dead(weigh
     monkeypatch.setattr("hil.cli.weights.command_rig", calibrated_rig)
     ran = weights(SQUARE + CONTROLLER.replace("bits = 4", "bits = 8"), "--null", "45,120", "--json", *more)
     assert abs((excitation(ran) * gains) @ steering(45, 120)) < 1e-9
-    assert ran.json["codes_null_depth_db"][0] < -35
+    assert ran.json["codes_depths_db"][0] < -35
     assert "no signal on element 6" in ran.err
     assert "cannot go low enough" not in ran.err
 

@@ -9,7 +9,7 @@ from hil.formats.pattern_store import open_store
 from hil.measurement import measure_beam, measure_elements
 from tests.support.instruments import FAST_TABLE, LINE, rig_of, served_with
 
-RANGE = {"meter": "pna", "turntable": FAST_TABLE}
+RANGE = {"meter": "pna", "positioner": FAST_TABLE}
 ROUGH = {"gain_db": 1.0, "phase_deg": 30.0, "bit_phase_deg": 0.15}
 FOUR = {"geometry": LINE | {"elements": 4}, "taper": None}
 PHI = [60, 70, 80, 90, 100, 110]
@@ -38,7 +38,7 @@ def test_nulls_computed_from_the_measured_store_hold_on_the_bench(tmp_path):
     with served_with(RANGE, errors=ROUGH) as served:
         result = measure_elements(rig_of(served), tmp_path / "m.hilp", phi_deg=range(40, 141, 10))
         assert served.servers["positioner"].emulator.position_deg().tolist() == [0, 0]
-    assert result.doubt is None
+    assert result.shortfall is None
 
     def depths_db(rig):
         codes = rig.quantizer.quantize(hil.null_steering(rig.array, look, nulls))
@@ -57,7 +57,9 @@ def test_a_flat_array_on_two_axes_is_measured_through_its_pole(tmp_path):
     }
     table = FAST_TABLE | {"up": "-y", "clockwise": False, "elevation_limits_deg": [-45, 45]}
     source = [{"direction_deg": [0, 0], "power_dbm": -50, "wanted": True}]
-    with served_with(RANGE | {"turntable": table}, array=array, true_array=None, source=source, errors=ROUGH) as served:
+    with served_with(
+        RANGE | {"positioner": table}, array=array, true_array=None, source=source, errors=ROUGH
+    ) as served:
         rig = rig_of(served)
         rig = replace(rig, array=replace(rig.array, polarization="rhcp"))
         result = measure_elements(rig, tmp_path / "m.hilp", theta_deg=[-30, 0, 30], phi_deg=[0, 60])
@@ -71,12 +73,12 @@ def test_a_flat_array_on_two_axes_is_measured_through_its_pole(tmp_path):
 def test_a_table_that_turns_the_other_way_than_the_rig_says_is_noticed(tmp_path):
     with served_with(RANGE, array=FOUR, errors=ROUGH) as served:
         result = measure_elements(rig_of(served, positioner={"clockwise": False}), tmp_path / "m.hilp", phi_deg=PHI)
-    assert "mirror image" in result.doubt
+    assert "mirror image" in result.shortfall
 
 
 def test_noise_is_not_passed_off_as_patterns(tmp_path):
     with served_with(RANGE, array=FOUR, meter={"floor_dbm": -30.0}) as served:
-        assert "mostly noise" in measure_elements(rig_of(served), tmp_path / "m.hilp", phi_deg=PHI[:3]).doubt
+        assert "mostly noise" in measure_elements(rig_of(served), tmp_path / "m.hilp", phi_deg=PHI[:3]).shortfall
 
 
 def test_an_interrupted_measurement_resumes_and_takes_out_a_change_of_cable_phase(tmp_path, caplog):
@@ -113,7 +115,7 @@ def test_a_measurement_is_not_resumed_with_another_plan_or_set_up(tmp_path):
 
 
 def test_readings_taken_after_the_generator_went_off_are_not_kept(tmp_path):
-    with served_with({"generator": "scpi", "turntable": FAST_TABLE}, array=FOUR) as served:
+    with served_with({"generator": "scpi", "positioner": FAST_TABLE}, array=FOUR) as served:
 
         def trip(done, total):
             if done == 2:

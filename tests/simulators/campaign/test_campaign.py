@@ -61,7 +61,7 @@ def test_an_interrupted_campaign_goes_on_to_the_same_bytes(one_by_one, tmp_path)
         run_campaign(Bench.reference(), SWEEP, tmp_path, seeds=2, workers=1, on_trial=stop)
     with (tmp_path / "journal.jsonl").open("a") as journal:
         journal.write('{"seed": 2, "settings": {"a": 1}')
-    assert run_campaign(Bench.reference(), SWEEP, tmp_path, seeds=2, workers=1).resumed == 3
+    assert run_campaign(Bench.reference(), SWEEP, tmp_path, seeds=2, workers=1).resumed_trials == 3
     assert tables(tmp_path) == one_by_one
     with pytest.raises(hil.InputError, match="another bench"):
         run_campaign(Bench.reference(meter=None), SWEEP, tmp_path)
