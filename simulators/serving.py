@@ -21,7 +21,7 @@ from simulators.servers import Server, TcpServer
 
 RIG_MARK = "# Written for a simulated bench. Its addresses last only while that bench is served.\n"
 _PATH_KEYS = ("file", "patterns", "reference", "touchstone")
-_SECTION_SERVERS = {"instruments": "simulators.instruments", "receiver": "simulators.sdr"}
+_SECTION_SERVERS = {"instruments": "simulators.instruments", "receiver": "simulators.sdr.serving"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,8 +42,10 @@ def command_rig(path: Path, *, calibration: Literal["required", "optional"] = "r
 def offer_options(wrapper: Callable[..., Any], group: Callable[..., Any], in_place_of: str = "") -> None:
     """Show typer the parameters of ``group`` as further options of ``wrapper``, which must take them as keywords."""
     own, added = inspect.signature(wrapper), inspect.signature(group).parameters.values()
-    parameters = [each for each in own.parameters.values() if each.name != in_place_of]
-    parameters += [each.replace(kind=each.KEYWORD_ONLY) for each in added]
+    names, parameters = list(own.parameters), list(own.parameters.values())
+    place = names.index(in_place_of) if in_place_of else len(names)
+    parameters[place : place + 1] = added
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
     wrapper.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
 

@@ -28,7 +28,8 @@ from hil.cli.output import Result, table
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.formats.excitation_table import check_table_name, write_excitation
-from hil.quantization import Codes, round_codes
+from hil.quantization import Codes
+from hil.quantization.code_search import round_codes
 from hil.reports.plot_name import check_plot_name
 from hil.rig.coded_synthesis import code_window, synthesize_codes, without_dead_channels
 from hil.weights.synthesis import BatSolver, LinearSolver, NullProblem, Sector, Synthesis, expected_depth, synthesize

@@ -31,7 +31,7 @@ from hil.formats.model_sections import (
     IsotropicModel,
     PatchSection,
 )
-from hil.formats.patterns import PatternFiles
+from hil.formats.patterns.loading import PatternFiles
 from hil.formats.settings import Angles, Section, resolve
 from hil.formats.tables import read_positions
 

@@ -23,10 +23,15 @@ def measured_figure(theta_deg: Reals, phi_deg: Reals, names: Sequence[str], resp
         axes[0].legend(loc="upper left", fontsize=8, framealpha=0.9)
         axes[0].set(ylabel="dB from quiescent peak", ylim=(-80, max(3, levels_db.max() + 3)))
     else:
-        axes[0].plot(angle_deg, levels_db, linewidth=0.8)
+        lines = axes[0].plot(angle_deg, levels_db, linewidth=0.8)
         axes[0].set(ylabel="dB from the strongest element", ylim=(max(-60, levels_db.min() - 1), 1))
         steps_deg = np.degrees(np.unwrap(np.angle(cut[:, 1:] * cut[:, :-1].conj()), axis=0))
-        axes[1].plot(angle_deg, steps_deg - 360 * np.round(steps_deg[len(cut) // 2] / 360), linewidth=0.8)
+        steps = axes[1].plot(angle_deg, steps_deg - 360 * np.round(steps_deg[len(cut) // 2] / 360), linewidth=0.8)
+        for step, line in zip(steps, lines[1:], strict=True):
+            step.set_color(line.get_color())
+        # With more elements the colours repeat, and a key would mislead.
+        if len({line.get_color() for line in lines}) == len(lines):
+            figure.legend(lines, names, loc="outside lower center", ncols=len(names), fontsize=8, title="element")
         axes[1].set(ylabel="lead over the element before, degrees")
     axes[0].set_title("Measured beams" if beams else f"Measured patterns of {len(names)} elements", loc="left")
     axes[-1].set_xlabel(label)

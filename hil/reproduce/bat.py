@@ -17,7 +17,8 @@ from hil.reports.figures import BLUE, GREEN, GREY, ORANGE, RED, Figure, panels
 from hil.reports.synthesis_plot import draw_nulls
 from hil.reproduce import Progress, Reproduction
 from hil.reproduce.dipole_nec import driven_levels, nec_installed, with_nec_patterns
-from hil.weights.synthesis import BatSolver, NullProblem, Sector, Synthesis, assess, synthesize
+from hil.weights.synthesis import BatSolver, NullProblem, Sector, Synthesis, synthesize
+from hil.weights.synthesis.assessment import assess
 from hil.weights.synthesis.problem import Control
 
 _DIPOLES = CoupledDipoles()

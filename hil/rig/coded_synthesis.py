@@ -8,8 +8,10 @@ import numpy as np
 
 from hil.arrays import Direction, excitation, sidelobe_db
 from hil.errors import InputError
-from hil.quantization import Codes, Quantizer, Window, round_codes, search_codes
-from hil.weights.synthesis import NullProblem, Synthesis, assess
+from hil.quantization import Codes, Quantizer, Window, search_codes
+from hil.quantization.code_search import round_codes
+from hil.weights.synthesis import NullProblem, Synthesis
+from hil.weights.synthesis.assessment import assess
 from hil.weights.synthesis.solving import Solver, find_solver, solve
 
 _log = logging.getLogger(__name__)

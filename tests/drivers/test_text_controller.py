@@ -1,7 +1,8 @@
 import pytest
 
 import hil
-from drivers.controllers.text import TextController, TextControllerSettings
+from drivers.controllers.text import TextControllerSettings
+from drivers.controllers.text.controller import TextController
 from drivers.transports.lines import Framing, LineChannel
 from hil import Codes, Quantizer, StateTable
 from tests.support.transcript import expect

@@ -9,7 +9,7 @@ from hil.digital.stream import Tally
 from hil.errors import InputError
 from hil.rig.loading import build_rig
 from simulators import Bench, serve
-from simulators.sdr import FrontEnd
+from simulators.sdr.front_end import FrontEnd
 from simulators.settings import example_text, merged
 from tests.support.environment import unavailable
 from tests.support.waves import steering

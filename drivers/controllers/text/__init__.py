@@ -1,6 +1,5 @@
 """A lab-built controller that takes one line of text for each element."""
 
-from drivers.controllers.text.controller import TextController
 from drivers.controllers.text.settings import TextControllerSettings
 
-__all__ = ["TextController", "TextControllerSettings"]
+__all__ = ["TextControllerSettings"]

@@ -93,7 +93,8 @@ class SpidevSection(_BridgeSection):
 
     @model_validator(mode="after")
     def _device_nodes(self) -> Self:
-        named = all(re.fullmatch(r"/dev/spidev[0-9]+\.[0-9]+", node) for node in self.devices)
+        # The template's placeholder serves for a dry run, and a rig refuses to open it.
+        named = all(re.fullmatch(r"/dev/spidev[0-9]+\.[0-9]+|YOUR_NODE", node) for node in self.devices)
         if not named or len(set(self.devices)) != len(self.devices):
             raise ValueError('needs a different node for each line, as devices = ["/dev/spidev0.0"].')
         return self

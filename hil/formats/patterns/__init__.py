@@ -1,5 +1,5 @@
 """Element patterns from solvers and chambers, all in one convention: rE about a common origin."""
 
-from hil.formats.patterns.loading import PatternFiles, read_patterns
+from hil.formats.patterns.loading import read_patterns
 
-__all__ = ["PatternFiles", "read_patterns"]
+__all__ = ["read_patterns"]

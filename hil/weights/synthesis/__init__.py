@@ -1,6 +1,6 @@
 """Nulls under amplitude and phase limits. One ``NullProblem`` serves every solver."""
 
-from hil.weights.synthesis.assessment import Synthesis, assess
+from hil.weights.synthesis.assessment import Synthesis
 from hil.weights.synthesis.bat import BatSolver
 from hil.weights.synthesis.linear import LinearSolver
 from hil.weights.synthesis.optimal import OptimalSolver
@@ -17,7 +17,6 @@ __all__ = [
     "OptimalSolver",
     "Sector",
     "Synthesis",
-    "assess",
     "expected_depth",
     "synthesize",
 ]

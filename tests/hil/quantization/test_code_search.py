@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil.quantization import Quantizer, StateTable, Window, round_codes, search_codes
+from hil.quantization import Quantizer, StateTable, Window, search_codes
+from hil.quantization.code_search import round_codes
 from hil.weights import null_steering
 from tests.support.line_pattern import broadside, figures, level_db, line
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from hil.errors import InputError
-from hil.formats.patterns import PatternFiles, read_patterns
+from hil.formats.patterns import read_patterns
+from hil.formats.patterns.loading import PatternFiles
 from hil.formats.settings import validate
 from tests.support import pattern_files as files
 from tests.support.pattern_files import PHI, THETA, Antenna, error_of, saved

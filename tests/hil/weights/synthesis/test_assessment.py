@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil.weights.synthesis import NullProblem, Sector, assess, expected_depth, synthesize
+from hil.weights.synthesis import NullProblem, Sector, expected_depth, synthesize
+from hil.weights.synthesis.assessment import assess
 from tests.support.line_pattern import broadside, level_db, line, line_problem
 
 
