@@ -16,7 +16,7 @@ NULLS = [hil.Direction(90, 106.25), hil.Direction(90, 122.5)]
 
 
 def worst_nulls_db(seed: int, folder: Path) -> list[float]:
-    bench = Bench.reference(seed=seed, instruments={"meter": "pna", "turntable": {"speed_deg_s": 1e5}})
+    bench = Bench.reference(seed=seed, instruments={"meter": "pna", "positioner": {"speed_deg_s": 1e5}})
     with serve(bench, timeout_s=10) as served:
         rig = hil.load_rig(served.write_rig(folder / "rig.toml"))
         # The readings are the same in process as over the controller's wire, and far quicker.

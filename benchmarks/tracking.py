@@ -23,8 +23,8 @@ SCENES = {
     "one, drifting 0.03 deg a reading": [interferer(106.25, 0.03)],
     "one leaves at 400, another appears at 700": [
         interferer(106.25),
-        interferer(122.5, last_reading=400),
-        interferer(65, first_reading=700),
+        interferer(122.5, last_reading=401),
+        interferer(65, first_reading=701),
     ],
 }
 
