@@ -2,7 +2,7 @@
 
 python benchmarks/closed_loop.py reference   each optimizer on the reference bench      2 CPU minutes
 python benchmarks/closed_loop.py scenes      the model against tuned rivals             4
-python benchmarks/closed_loop.py misfits     benches that are not as described          2
+python benchmarks/closed_loop.py misfits     benches that are not as described          4
 python benchmarks/closed_loop.py tune        the rivals' settings, on other scenes      4
 """
 
@@ -110,10 +110,10 @@ def scenes(count=16):
 
 def misfits():
     entries = [("model", 100), ("model", 300), ("ga", 100), ("ga", 300)]
-    rows = [("median, dB", *(f"{name} {n}" for name, n in entries))]
+    rows = [("median / tenth percentile, dB", *(f"{name} {n}" for name, n in entries))]
     for name, (changes, window) in MISFITS.items():
-        runs = [[run(Bench.reference(seed=s, **changes), window, *each, s)[0] for s in range(1, 8)] for each in entries]
-        rows.append((name, *(f"{each:.1f}" for each in np.median(runs, axis=1))))
+        runs = [[run(Bench.reference(seed=s, **changes), window, *each, s) for s in range(1, 21)] for each in entries]
+        rows.append((name, *map(figures, runs)))
     return rows
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.adaptive.advice import window_advice
 from hil.adaptive.estimate import Estimate
-from hil.adaptive.guard import guard_main_beam
+from hil.adaptive.guard import beam_loss_db, guard_main_beam
 from hil.adaptive.journal import Journal
 from hil.adaptive.loop import Loop
 from hil.adaptive.model.tracker import Tracker
@@ -139,7 +140,7 @@ def adapt(
         _log.warning("The attenuators cannot go low enough for the taper on %d elements.", weak.size)
 
     before, spent = (earlier.readings, earlier.spent) if earlier else ((), 0)
-    journal = Journal(before)
+    journal = Journal(before, partial(window_advice, rig, request.window, request.max_loss_db or 0.0))
     with ExitStack() as stack:
         if log is not None:
             header["options"] = request.as_options() | {
@@ -166,7 +167,9 @@ def adapt(
             journal.optimizer = factory(Problem(rig.array, rig.look, rig.quantizer, space, quiescent_dbm, count, rng))
             return journal.optimizer
 
-        journal.loop = (TrackingLoop if request.track else Loop)(measurer, space, request.target_dbm, before)
+        journal.loop = (TrackingLoop if request.track else Loop)(
+            measurer, space, beam_loss_db(rig), request.target_dbm, before
+        )
         outcome = journal.loop.run(make_optimizer)
         fault = _tripped_generator(rig)
     return Adaptation(

@@ -14,6 +14,11 @@ CAUTIONS: dict[Agreement, str] = {
     "poor": "The model does not explain the readings, so directions and strengths are not to be trusted. Suspect "
     "too few readings, a changing scene, multipath or a wrong description of the array.",
 }
+_IN_BEAM = "An interferer inside the main beam cannot be told from the wanted signal, or nulled."
+_WANTED_HIDDEN = (
+    "The wanted signal is absent, or hidden under the interference that is left, so its level is not known, and "
+    "neither is the SINR."
+)
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,19 @@ class Estimate:
     fit: Agreement
     ambiguity: str | None
     """What the array's shape leaves unknown about the directions."""
+    wanted_seen: bool = True
+    """False when no null was deep enough to uncover the wanted signal. ``wanted_dbm`` is then only a guess."""
+    advice: str | None = None
+    """What to change, when it was not the readings that limited the null."""
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the directions must know."""
-        notes = (CAUTIONS.get(self.fit), self.ambiguity if self.interferers else None)
+        notes = (
+            CAUTIONS.get(self.fit),
+            self.ambiguity if self.interferers else _IN_BEAM,
+            _WANTED_HIDDEN if self.interferers and not self.wanted_seen else None,
+        )
         return [note for note in notes if note]
 
     def rows(self) -> list[tuple[str, ...]]:
@@ -48,7 +61,7 @@ class Estimate:
                 f"{each.direction.theta_deg:.1f}",
                 f"{each.direction.phi_deg:.1f}",
                 f"{each.power_dbm:.1f}",
-                f"{each.power_dbm - self.wanted_dbm:.1f}",
+                f"{each.power_dbm - self.wanted_dbm:.1f}" if self.wanted_seen else "unknown",
             )
             for number, each in enumerate(self.interferers, 1)
         ]
@@ -67,4 +80,11 @@ class Estimate:
         )
         if record["fit"] not in ("good", "loose", "poor"):
             raise ValueError(f"fit is {record['fit']!r}")
-        return cls(interferers, float(record["wanted_dbm"]), record["fit"], record.get("ambiguity"))
+        return cls(
+            interferers,
+            float(record["wanted_dbm"]),
+            record["fit"],
+            record.get("ambiguity"),
+            bool(record.get("wanted_seen", True)),
+            record.get("advice"),
+        )

@@ -1,12 +1,21 @@
 """The check that keeps a power-minimizing search from turning on the wanted signal."""
 
 import math
+from collections.abc import Callable
 
+from hil.arrays.units import field_db
 from hil.devices import Rig
 from hil.errors import InputError
-from hil.quantization import SearchSpace
+from hil.quantization import Codes, SearchSpace
 
 DEFAULT_MAX_LOSS_DB = 10.0
+
+
+def beam_loss_db(rig: Rig) -> Callable[[Codes], float]:
+    """A function for the main-beam gain that a setting loses, as the rig is described. A gain counts as no loss."""
+    quantizer, look = rig.quantizer, rig.array.response(rig.look.theta_deg, rig.look.phi_deg)
+    quiescent_db = field_db(quantizer.excitation(rig.quiescent_codes()) @ look)
+    return lambda codes: max(0.0, float(quiescent_db - field_db(quantizer.excitation(codes) @ look)))
 
 
 def guard_main_beam(rig: Rig, space: SearchSpace, max_loss_db: float = DEFAULT_MAX_LOSS_DB) -> float:

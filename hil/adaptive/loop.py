@@ -14,6 +14,7 @@ from hil.quantization import Codes, SearchSpace
 _log = logging.getLogger(__name__)
 _ASSUMED_NOISE_DB = 0.1
 _SAME_SCENE_DB = 1.0
+_LUCK_DB = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,18 +27,29 @@ class Outcome:
 
 
 class Loop:
-    """One run. The first measurement is of the quiescent setting and the last of the one that stays."""
+    """One run. The first measurement is of the quiescent setting and the last of the one that stays.
+
+    Settings are compared by their power plus their main-beam loss, which falls exactly when the SINR rises. By
+    power alone, one that only turned down the wanted signal would pass for better.
+    """
 
     def __init__(
-        self, measurer: Measurer, space: SearchSpace, target_dbm: float | None = None, earlier: Sequence[Reading] = ()
+        self,
+        measurer: Measurer,
+        space: SearchSpace,
+        loss_db: Callable[[Codes], float],
+        target_dbm: float | None = None,
+        earlier: Sequence[Reading] = (),
     ) -> None:
         """``earlier`` are the readings of a run that this one goes on from."""
         self._measurer, self._space, self._earlier = measurer, space, earlier
+        self._loss_db = loss_db
         self.tolerance_db = 0.0
         """How far the final reading may lie above the quiescent one, and its setting still stay."""
         self._target_dbm = -math.inf if target_dbm is None else target_dbm
         self._quiescent_dbm = math.inf
         self._lowest = (space.quiescent, math.inf)
+        self._lowest_cost_db = math.inf
 
     def run(self, make_optimizer: Callable[[float, int], Optimizer]) -> Outcome:
         """``make_optimizer`` gets the quiescent power and the number of measurements that it can count on."""
@@ -122,6 +134,7 @@ class Loop:
         self.tolerance_db = 1.5 * self._margin_db() if sure and self._thorough() else 0.0
         if self._thorough():
             candidate_dbm = self._measure(candidate, "confirm")
+            candidate_dbm += self._loss_db(candidate) if sure else self._charge_db(candidate)
             if candidate_dbm >= self._measure(quiescent, "confirm") + (self.tolerance_db or -self._margin_db()):
                 candidate = quiescent
         else:
@@ -140,8 +153,15 @@ class Loop:
     def _remember(self, codes: Codes, power_dbm: float) -> None:
         if codes == self._space.quiescent:
             self._quiescent_dbm = power_dbm
-        if power_dbm < self._lowest[1] or codes == self._lowest[0]:
-            self._lowest = (codes, power_dbm)
+        if power_dbm < self._lowest_cost_db or codes == self._lowest[0]:
+            cost_db = power_dbm + self._charge_db(codes)
+            if cost_db < self._lowest_cost_db or codes == self._lowest[0]:
+                self._lowest, self._lowest_cost_db = (codes, power_dbm), cost_db
+
+    def _charge_db(self, codes: Codes) -> float:
+        """A search for low power picks out lucky readings, and settings that lose more than the rig file says."""
+        loss_db = self._loss_db(codes)
+        return loss_db + min(loss_db, _LUCK_DB)
 
     def _thorough(self) -> bool:
         return self._measurer.budget >= 8 * self._measurer.averages
@@ -158,7 +178,7 @@ class Loop:
         return 2 * (_ASSUMED_NOISE_DB if noise_db is None else noise_db) * math.sqrt(2 / self._measurer.averages)
 
     def _best_known(self) -> tuple[Codes, float]:
-        if self._lowest[1] < self._quiescent_dbm - self._margin_db():
+        if self._lowest_cost_db < self._quiescent_dbm - self._margin_db():
             return self._lowest
         return self._space.quiescent, self._quiescent_dbm
 

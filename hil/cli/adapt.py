@@ -85,7 +85,8 @@ def command(
     """Null interference from readings of the array's output power, and leave the result latched."""
     rig = command_rig(rig_file)
     total = None if track or resume else readings or usual_readings(optimizer, averages or 1)
-    with reading_progress(total) as on_reading:
+    log = log or resume or Path(f"adapt-{datetime.now():%Y%m%d-%H%M%S}.jsonl")
+    with reading_progress(total, resumed=resume is not None) as on_reading:
         result = adapt(
             rig,
             optimizer=optimizer,
@@ -104,7 +105,7 @@ def command(
             seed=seed,
             track=track,
             probe_sinr_db=probe_sinr_db,
-            log=log or resume or Path(f"adapt-{datetime.now():%Y%m%d-%H%M%S}.jsonl"),
+            log=log,
             resume=resume,
             on_reading=on_reading,
         )
@@ -119,10 +120,10 @@ def command(
 
 
 @contextmanager
-def reading_progress(total: int | None) -> Iterator[Callable[[Reading], None]]:
+def reading_progress(total: int | None, resumed: bool = False) -> Iterator[Callable[[Reading], None]]:
     """Shows progress from the first reading on, so that a refused request shows none.
 
-    Without a ``total`` it prints a line every few seconds.
+    Without a ``total`` it prints a line every few seconds. A ``resumed`` run counts its new readings, as +1, +2.
     """
     with ExitStack() as stack:
         step, lowest_dbm, count, due_s = None, math.inf, 0, 0.0
@@ -137,9 +138,9 @@ def reading_progress(total: int | None) -> Iterator[Callable[[Reading], None]]:
                 due_s = reading.time_s + _STATUS_EVERY_S
                 sinr = "" if reading.sinr_db is None else f"  estimated SINR {reading.sinr_db:5.1f} dB"
                 _log.info(
-                    "%8.1f s  reading %-7d %-9s %.2f dBm%s",
+                    "%8.1f s  reading %-7s %-9s %.2f dBm%s",
                     reading.time_s,
-                    count,
+                    f"+{count}" if resumed else count,
                     reading.stage,
                     reading.power_dbm,
                     sinr,
@@ -192,4 +193,7 @@ def _text(result: Adaptation) -> str:
         state = "Nothing was measurably better than the quiescent setting, which is latched."
     parts = [_tracking_text(result.tracking)] if result.tracking else []
     parts += [estimate_text(result.estimate)] if result.estimate else []
-    return "\n\n".join([*parts, f"{table(rows, '<<')}\n{state}"])
+    parts.append(f"{table(rows, '<<')}\n{state}")
+    if result.estimate and result.estimate.advice:
+        parts.append(result.estimate.advice.replace(". ", ".\n"))
+    return "\n\n".join(parts)

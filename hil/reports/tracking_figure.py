@@ -1,6 +1,7 @@
 """A tracking run against time: SINR, output power, and where the interferers were thought to be."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,15 @@ from hil.adaptive import RunLog
 from hil.reports.figures import BLUE, GREEN, GREY, ORANGE, Figure, panels
 
 _STAGES = (("search", ORANGE, "searching"), ("probe", GREY, "probes"), ("hold", BLUE, "held setting"))
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "borderaxespad": 0,
+    "frameon": False,
+    "fontsize": 8,
+    "ncols": 3,
+}
+"""Readings may lie anywhere in a panel, so legends stand above it."""
 
 
 def tracking_figure(log: RunLog, true_sinr_db: Mapping[int, float]) -> Figure:
@@ -25,7 +35,7 @@ def tracking_figure(log: RunLog, true_sinr_db: Mapping[int, float]) -> Figure:
         for stage, colour, name in _STAGES:
             panel.plot(time_s[stages == stage], values[stages == stage], ".", color=colour, markersize=2, label=name)
         panel.set(ylabel=label)
-    axes[0].legend(loc="lower right", fontsize=8, markerscale=4, ncols=3)
+    axes[0].legend(markerscale=4, **_ABOVE)
     if true_sinr_db:
         axes[1].sharey(axes[0])
         axes[1].autoscale(axis="y")
@@ -40,7 +50,7 @@ def tracking_figure(log: RunLog, true_sinr_db: Mapping[int, float]) -> Figure:
     directions.plot(times, phi, ".", color=BLUE, markersize=4, label="phi")
     directions.plot(times, theta, ".", color=GREEN, markersize=4, label="theta")
     directions.set(xlabel="time, s", ylabel="estimated directions, deg")
-    directions.legend(loc="lower right", fontsize=8, ncols=2)
+    directions.legend(**_ABOVE)
     for panel in axes:
         panel.set_xlim(0, max(time_s[-1], 1e-3))
     return figure

@@ -29,6 +29,8 @@ ENOUGH = 3e-4
 EXPLAINED = 0.05
 """The readings count as explained when ``Learner.unexplained`` is below this."""
 _LOOSE_RESPONSE, _LOOSE_STATE, _WILD_NOISE = 0.22, 0.06, 0.25
+FIRST_FIT = 10
+"""Fewer readings than this fit almost any scene."""
 
 
 class Learner:
@@ -147,25 +149,50 @@ class Learner:
         variances = self.fit.scene.variances
         # Not against the lowest power, which with no wanted signal is as deep as the null.
         typical = np.median(self.history.amplitudes) ** 2
-        if self.unexplained * self.lowest > 2 * EXPLAINED * typical or variances[NOISE] > _WILD_NOISE**2:
+        missed = self.unexplained * self.lowest > 2 * EXPLAINED * typical or variances[NOISE] > _WILD_NOISE**2
+        # When every reading is alike, a noisy meter looks just like unexplained power.
+        if missed and 2 * np.log(self.history.amplitudes).std() > 1.3 * LIKELY_NOISE:
             return "poor"
         loose = variances[RESPONSE] > _LOOSE_RESPONSE**2 or variances[STATE] > _LOOSE_STATE**2
         return "loose" if loose and self.interferers.size else "good"
 
+    @property
+    def wanted_seen(self) -> bool:
+        """Whether most of the lowest reading is the wanted signal. Under more interference its level is a guess."""
+        return self._quiescent_steady() > 0.75 * self.lowest
+
+    def _quiescent_steady(self) -> float:
+        scene, friends = self.fit.scene, self._friends
+        gains = np.abs(scene.sources.responses[friends] @ self.controls.quiescent) ** 2
+        return float(scene.sources.powers[friends] @ gains + scene.floor)
+
+    def shortfall(self) -> tuple[Goal, float] | None:
+        """When interference that is known is left at the recommendation: the goal, and a level that would do."""
+        if self.scene is None or self.now < 2 * FIRST_FIT or not self.interferers.size or self.agreement == "poor":
+            return None
+        # An SINR of 20 dB, or 35 dB of cancellation where there is no wanted signal.
+        tolerable = max(0.01 * self.steady, ENOUGH)
+        return (self.goal, tolerable) if self.residue - self.doubt > max(self.doubt, tolerable) else None
+
     def estimate(self) -> Estimate | None:
         """None until there are enough readings for a first fit."""
-        if self.scene is None:
+        if self.scene is None or self.now < FIRST_FIT:
             return None
         sources = self.scene.sources
         scale_db = self._quiescent_dbm - field_db(self.sky.respond(sources.places)[1] * self.controls.scale)
         levels_dbm = (power_db(sources.powers) + scale_db).round(2).tolist()
-        interferers = [Interferer(self.sky.direction(sources.places[row]), levels_dbm[row]) for row in self.interferers]
+        # A quiet meter shows the states' errors, which the fit may take for faint sources. They would do no harm.
+        at_output = sources.powers * np.abs(sources.responses @ self.controls.quiescent) ** 2
+        harmful = (sources.powers > 0.1 * self._quiescent_steady()) | (at_output > 1e-3 * self._quiescent_steady())
+        rows = [row for row in self.interferers.tolist() if harmful[row]]
+        interferers = [Interferer(self.sky.direction(sources.places[row]), levels_dbm[row]) for row in rows]
         floor = self.scene.floor / abs(self.sky.responses[0] @ self.controls.quiescent) ** 2
         return Estimate(
             tuple(sorted(interferers, key=lambda each: -each.power_dbm)),
             round(float(power_db(sources.powers[self._friends].sum() + floor) + scale_db[0]), 2),
             self.agreement,
-            " ".join(filter(None, [self._ambiguity, *map(self._mirror_note, self.interferers.tolist())])) or None,
+            " ".join(filter(None, [self._ambiguity, *map(self._mirror_note, rows)])) or None,
+            self.wanted_seen,
         )
 
     def _mirror_note(self, row: int) -> str | None:

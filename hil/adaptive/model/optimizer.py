@@ -7,7 +7,8 @@ from collections import deque
 import numpy as np
 
 from hil.adaptive.estimate import CAUTIONS, Estimate
-from hil.adaptive.model.learner import Learner
+from hil.adaptive.model.descent import Goal
+from hil.adaptive.model.learner import FIRST_FIT, Learner
 from hil.adaptive.problem import Problem
 from hil.arrays.types import Integers
 from hil.search import Genetic
@@ -37,12 +38,14 @@ class ModelOptimizer:
         self._queue: deque[Integers] = deque()
         self._far: tuple[Integers, ...] = ()
         self._revised_at = self._checked_at = self._gained_at = 0
-        self._lowest_db = self._record_db = self._choice_db = np.inf
+        self._lowest_db = self._record_db = np.inf
+        self._last_read = (problem.space.start, np.inf)
+        """The last of the model's choices to have been read, and its cost."""
         self._warned = self._shared = self._fallen_back = self._sure = False
 
     def ask(self) -> Integers:
         learner = self._learner
-        if learner.now < min(10, max(4, self._budget // 2)):
+        if learner.now < min(FIRST_FIT, max(4, self._budget // 2)):
             return learner.random_words()
         if learner.now == self._budget - 1 and learner.scene is not None and not self._trusted():
             # At the very end, so that ``best`` can weigh the model's choice by a reading.
@@ -68,7 +71,7 @@ class ModelOptimizer:
         if cost < self._record_db - 0.5:
             self._record_db, self._gained_at = cost, learner.now
         if np.array_equal(words, learner.choice):
-            self._choice_db = cost
+            self._last_read = (learner.choice, cost)
 
     def best(self) -> Integers:
         learner = self._learner
@@ -77,16 +80,23 @@ class ModelOptimizer:
         choice = self._settled_choice()
         self._warn()
         self._sure = self._trusted() and learner.beats_start()
+        if self._trusted():
+            return choice
         # Near the wanted signal's level the lowest reading is mostly luck, and even a loose model knows better.
         noise_db = min(4.34 * math.sqrt(learner.noise_variance), 0.2)
-        borne_out = learner.agreement != "poor" and self._choice_db < self._lowest_db + 4 * noise_db
-        return choice if self._trusted() or borne_out else self._genetic.best()
+        # A model that fits badly may move its choice far with each refit, so a reading vouches only for its own.
+        read, read_db = self._last_read
+        borne_out = learner.agreement != "poor" and read_db < self._lowest_db + 4 * noise_db
+        return read if borne_out else self._genetic.best()
 
     def sure(self) -> bool:
         return self._sure
 
     def estimate(self) -> Estimate | None:
         return self._learner.estimate()
+
+    def shortfall(self) -> tuple[Goal, float] | None:
+        return self._learner.shortfall()
 
     def _trusted(self) -> bool:
         return self._learner.agreement == "good" and not self._fallen_back

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.adaptive.estimate import CAUTIONS, Estimate
+from hil.adaptive.model.descent import Goal
 from hil.adaptive.model.forecast import Forecast
 from hil.adaptive.model.learner import ENOUGH, EXPLAINED, Learner
 from hil.adaptive.problem import Problem
@@ -18,6 +19,8 @@ DEFAULT_PROBE_SINR_DB = 15.0
 _HISTORY = 96
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 24, 72
 _STRIKES, _STRIKES_WITHIN = 3, 1000
+_DEEP = 1e-2
+"""Of the quiescent power. With no wanted signal to measure against, a null this deep counts as held."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,8 @@ class Tracker:
         self._held = math.inf
         self._signal: float | None = None
         """The wanted signal's power, as it stood before any search under way."""
+        self._harmless = 0.0
+        """Interference up to this starts no search. It is zero once a wanted signal has been seen."""
         self._warned = False
         self.step = Step(problem.space.start, "search")
         """The reading that was last asked for."""
@@ -66,13 +71,14 @@ class Tracker:
             return
         power = learner.relative(cost)
         excess = power - step.total
-        surprised = excess > max(4 * step.spread, self._allowance * step.total)
+        surprised = excess > max(4 * step.spread, self._allowance * step.total, self._harmless)
         self._surprises = [*self._surprises, excess] if surprised else []
         if step.stage == "hold":
             self._held = power if math.isinf(self._held) else self._held + (power - self._held) / 8
             self._settled = min(self._settled, self._held)
         # The second is a null that was lost so slowly that the fit has taken the leak for wanted signal.
-        if len(self._surprises) == 2 or (step.stage == "hold" and not surprised and self._held > 1.3 * self._settled):
+        leaking = step.stage == "hold" and not surprised and self._held > max(1.3 * self._settled, self._harmless)
+        if len(self._surprises) == 2 or leaking:
             self._searches.append(learner.now)
             learner.forget(max(self._surprises, default=power / 3))
             if len(self._searches) == _STRIKES and learner.now - self._searches[0] < _STRIKES_WITHIN:
@@ -88,6 +94,9 @@ class Tracker:
 
     def estimate(self) -> Estimate | None:
         return self._learner.estimate()
+
+    def shortfall(self) -> tuple[Goal, float] | None:
+        return self._learner.shortfall()
 
     def sinr_db(self, power_dbm: float) -> float | None:
         """The estimate for the reading last asked for. Noise counts as signal, so it is capped near 35 dB."""
@@ -115,9 +124,11 @@ class Tracker:
         learner.refit(revisions=int(revise), steps=1, lead=2, boldly=False)
         learner.choose(steps=4, kicks=1)
         held, self._signal = learner.choice, learner.steady
+        if learner.wanted_seen and learner.steady > ENOUGH:
+            self._harmless = 0.0
         if not learner.interferers.size:
             return self._steps([held] * 4, ["hold"] * 4)
-        most = max(self._allowance * learner.steady, 2 * learner.residue)
+        most = max(self._allowance * learner.steady, 2 * learner.residue, self._harmless / 30)
         first, second = learner.near_probes(2, most)
         steps = self._steps([held, first, second, learner.side_probe(most)], ["hold", "probe", "probe", "probe"])
         return [steps[0], steps[1], steps[0], steps[3] if steps[3].interference < 1.5 * most else steps[2]]
@@ -131,7 +142,9 @@ class Tracker:
         if spent < 6:
             return [Step(words, "search") for words in probes]
         learner.choose((probes[0],))
+        self._harmless = _DEEP if learner.lowest < _DEEP and not learner.wanted_seen else 0.0
         found = learner.unexplained < EXPLAINED and learner.doubt < 3 * self._allowance * learner.steady
+        found |= learner.residue < self._harmless / 3
         if spent >= (_SHORTEST_SEARCH if found else _LONGEST_SEARCH):
             # A search that fails is tried again, each time content with 3 dB less.
             self._search_began, self._settled, self._held = None, 2 * self._settled, math.inf

@@ -136,3 +136,12 @@ def test_a_generator_that_tripped_is_not_taken_for_a_null():
 def test_a_wait_of_more_than_an_hour_is_refused():
     with pytest.raises(hil.InputError, match="within 0 to 3600"):
         adapt(Bench.reference(), settle_s=1e99)
+
+
+@pytest.mark.parametrize(
+    "options", [{"readings": 5}, {"readings": 12, "track": True}, {"readings": 60, "optimizer": "ga"}]
+)
+def test_a_setting_that_only_turns_down_the_wanted_signal_is_not_left_in(options):
+    bench = Bench.reference(source=[{"direction_deg": [90, 90], "power_dbm": -80, "wanted": True}])
+    result = hil.adapt(bench.rig(), phase_lsbs=6, attenuator_lsbs=3, seed=1, **options)
+    assert bench.codes == result.quiescent

@@ -97,3 +97,12 @@ def test_the_command_and_its_report_show_sinr_against_time(hil_cli):
 def test_options_that_do_not_go_together_are_refused(options, message):
     with pytest.raises(hil.InputError, match=message):
         hil.adapt(Bench.reference().rig(), **options)
+
+
+def test_with_no_wanted_signal_a_still_null_is_held_without_searching_again():
+    bench = Bench.reference(
+        seed=2, source=[{"direction_deg": [90, phi], "power_dbm": -40} for phi in (106.25, 122.5)], noise=None
+    )
+    readings = []
+    result = hil.adapt(bench.rig(), track=True, readings=160, seed=2, on_reading=readings.append)
+    assert max(each.power_dbm for each in readings[80:]) < result.power_before_dbm - 20

@@ -139,3 +139,22 @@ def test_a_source_in_a_quiescent_null_is_reported_with_its_mirror_across_the_bea
     estimate = adapt(Bench.reference(source=[WANTED, source(60, -35)]), readings=40).estimate
     named = sorted(float(phi) for phi in re.findall(r"\(90, ([\d.]+)\)", estimate.ambiguity))
     assert named == pytest.approx([60, 120], abs=1)
+
+
+@pytest.mark.parametrize(("noise_db", "seed"), [(0, 1), (0, 2), (0.5, 1), (0.5, 2)])
+def test_neither_a_perfect_nor_a_noisy_meter_makes_up_interferers_or_a_misfit(noise_db, seed, caplog):
+    estimate = adapt(Bench.reference(seed=seed, source=[WANTED], meter={"noise_db": noise_db})).estimate
+    assert (estimate.interferers, estimate.fit) == ((), "good")
+    assert "inside the main beam" in estimate.notes[0]
+    assert "scene has changed" not in caplog.text
+
+
+def test_a_run_too_short_to_fit_does_not_claim_that_there_is_no_interferer():
+    assert adapt(Bench.reference(), readings=6).estimate is None
+
+
+def test_a_model_that_does_not_fit_leaves_only_a_setting_that_was_read():
+    bench, readings = Bench.reference(seed=2, errors={"gain_db": 1, "phase_deg": 30}), []
+    result = hil.adapt(bench.rig(), phase_lsbs=6, seed=2, on_reading=readings.append)
+    assert result.estimate.fit != "good"
+    assert result.codes in [each.codes for each in readings if each.stage == "search"]
