@@ -4,7 +4,6 @@ import json
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,12 @@ from hil.arrays import Array, Direction
 from hil.arrays.types import Complexes
 from hil.devices import Rig
 from hil.errors import InputError
-from hil.files import PathLike, file_errors, read_text, set_aside, write_atomically
+from hil.files import PathLike, file_errors, set_aside, write_atomically
+from hil.json_lines import LinesFormat
 from hil.quantization import Codes, Quantizer, StateTable
-from hil.version import __version__
 
-FORMAT = "arrayhil run log"
-FORMAT_VERSION = 1
+_LINES = LinesFormat("run log", 1)
+FORMAT = f"arrayhil {_LINES.name}"
 _log = logging.getLogger(__name__)
 
 
@@ -70,10 +69,7 @@ class RunLogWriter:
 def new_header(rig: Rig, seed: int) -> dict[str, Any]:
     quantizer = rig.quantizer
     return {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "software_version": __version__,
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        **_LINES.header(),
         "seed": seed,
         "options": {},
         "rig": dict(rig.description),
@@ -154,28 +150,17 @@ class RunLog:
 
 def read_run_log(path: PathLike) -> RunLog:
     """Read a log. A last line that was cut off in mid-write is left out, with a warning."""
-    text, _ = read_text(path)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    try:
-        header = json.loads(lines[0][1])
-        is_log, version = header["format"] == FORMAT, header["format_version"]
-    except (IndexError, ValueError, KeyError, TypeError):
-        is_log = False
-    if not is_log:
-        raise InputError(f"{path}: it does not start with a run log's header. Give the file that hil adapt wrote.")
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path}: it is a version {version!r} run log, which this release cannot read. Upgrade.")
-    number, readings = lines[0][0], []
+    lines = _LINES.read(path, "Give the file that hil adapt wrote.")
+    if lines.cut_line:
+        _log.warning("%s, line %d: it was cut off, and is left out.", path, lines.cut_line)
+    header, number, readings = lines.header, 1, []
     try:
         array = Array(np.array(header["positions_m"]), header["frequency_hz"])
         look = Direction(*header["look_deg"])
         phase, attenuator = (StateTable(_complex(header[f"{part}_states"])) for part in ("phase", "attenuator"))
         quantizer = Quantizer(array.elements, phase, attenuator, _complex(header["channel_gains"]))
-        for number, line in lines[1:]:
-            if number == lines[-1][0] and not line.rstrip().endswith("}"):
-                _log.warning("%s, line %d: it was cut off, and is left out.", path, number)
-            else:
-                readings.append(_reading(json.loads(line), quantizer))
+        for number, record in lines.records:  # noqa: B007
+            readings.append(_reading(record, quantizer))
     except (ValueError, KeyError, TypeError, IndexError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path}, line {number}: it is damaged: {cause}.") from None

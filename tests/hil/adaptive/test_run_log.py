@@ -38,7 +38,7 @@ def test_a_last_line_cut_off_in_mid_write_is_left_out(tmp_path, caplog):
     ("old", "new", "message"),
     [
         ('"format_version":1', '"format_version":2', "version 2"),
-        ('"format":', '"other":', "header"),
+        ('"format":', '"other":', "not a run log"),
         ('"power_dbm"', '"power"', "line 2: it is damaged: 'power_dbm' is missing"),
         ('"attenuator_codes":[3', '"attenuator_codes":[99', "line 2: .*code 99"),
     ],

@@ -6,7 +6,7 @@ import pytest
 
 import hil
 from hil.formats.pattern_store import open_store
-from tests.support.instruments import FAST_TABLE, served_with
+from tests.support.instruments import FAST_TABLE, served_with, small_bench
 
 
 @pytest.fixture
@@ -19,15 +19,15 @@ def served(hil_cli):
 
 
 def test_measured_quiescent_and_adapted_cuts_give_the_cancellation_pattern(hil_cli, served):
-    adapted = hil_cli(
-        "adapt", "rig.toml", "--optimizer", "ga", "--readings", 20, "--seed", 1, "--log", "run.jsonl", "--json"
-    )
+    # The analyser hears no interferer, so adapting through it would rightly change nothing.
+    jammed = small_bench(None, source=[{"direction_deg": [90, 50], "power_dbm": -30}])
+    adapted = hil.adapt(jammed.rig(), optimizer="ga", readings=20, seed=1, log="run.jsonl")
     ran = hil_cli(
         *("measure", "rig.toml", "--phi", "30:150:10", "--adapted", "run.jsonl", "--out", "cut.hilp"),
         *("--csv", "cut.csv", "--plot", "cut.svg", "--json"),
     )
     assert ran.status == 0, ran.err
-    codes, phi = hil.Codes(adapted.json["phase_codes"], adapted.json["attenuator_codes"]), np.arange(30, 151, 10)
+    codes, phi = adapted.codes, np.arange(30, 151, 10)
     assert served.bench.codes == codes
     true = served.bench.field(codes, 90, phi) - served.bench.field(served.bench.power_on_codes, 90, phi)
     measured = np.array(ran.json["patterns"]["cancellation"][0]) @ [1, 1j]
