@@ -162,3 +162,11 @@ class Rig:
             names.append("generator")
         names.sort(key=lambda role: role == "generator")
         return {role: self.device(role, Device) for role in names}  # type: ignore[type-abstract]
+
+
+def tripped_generator(rig: Rig) -> str | None:
+    """What to say if the rig's generator is no longer as it was set."""
+    generator = rig.devices.get("generator")
+    if isinstance(generator, Source) and not generator.holds():
+        return "The generator's output is not as the rig set it. Look at its panel."
+    return None

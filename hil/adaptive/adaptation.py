@@ -26,7 +26,7 @@ from hil.adaptive.resuming import continued_request
 from hil.adaptive.run_log import RunLogWriter, new_header, read_run_log
 from hil.adaptive.tracking import Stretch, TrackingLoop
 from hil.arrays.types import Complexes, Integers
-from hil.devices import Rig
+from hil.devices import Rig, tripped_generator
 from hil.errors import InputError
 from hil.files import PathLike
 from hil.quantization import Codes, Window
@@ -171,7 +171,7 @@ def adapt(
             measurer, space, beam_loss_db(rig), request.target_dbm, before
         )
         outcome = journal.loop.run(make_optimizer)
-        fault = _tripped_generator(rig)
+        fault = tripped_generator(rig)
     return Adaptation(
         codes=outcome.codes,
         quiescent=space.quiescent,
@@ -192,13 +192,6 @@ def adapt(
         seed=header["seed"],
         log=None if log is None else Path(log),
     )
-
-
-def _tripped_generator(rig: Rig) -> str | None:
-    # Imported here, since calibration builds on this module.
-    from hil.calibration.reaching import tripped_generator
-
-    return tripped_generator(rig)
 
 
 def seed_number(seed: int | np.random.Generator | None) -> int:

@@ -8,7 +8,8 @@ from typing import Any
 
 from hil.adaptive.problem import Modelling, Optimizer
 from hil.adaptive.readings import BudgetSpentError, Measurer, Reading
-from hil.errors import DeviceError, HilError, Interrupted
+from hil.adaptive.stopping import rescued
+from hil.errors import DeviceError
 from hil.quantization import Codes, SearchSpace
 
 _log = logging.getLogger(__name__)
@@ -53,19 +54,8 @@ class Loop:
 
     def run(self, make_optimizer: Callable[[float, int], Optimizer]) -> Outcome:
         """``make_optimizer`` gets the quiescent power and the number of measurements that it can count on."""
-        try:
+        with rescued(self._rescue):
             return self._run(make_optimizer)
-        except KeyboardInterrupt:
-            state, details = self._rescue()
-            raise Interrupted(f"Interrupted. {state}", **details) from None
-        except HilError as error:
-            state, details = self._rescue()
-            raise (DeviceError if isinstance(error, DeviceError) else type(error))(
-                f"{error} {state}", **error.details, **details
-            ) from error
-        except Exception as error:
-            error.add_note(self._rescue()[0])
-            raise
 
     def _run(self, make_optimizer: Callable[[float, int], Optimizer]) -> Outcome:
         before_dbm = None

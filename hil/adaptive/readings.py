@@ -43,6 +43,14 @@ class BudgetSpentError(Exception):
     """No meter readings are left."""
 
 
+def read_power(meter: PowerMeter) -> float:
+    """One attempt at a reading, refused if no meter could give it."""
+    power_dbm = float(meter.read_dbm())
+    if not abs(power_dbm) <= 400:
+        raise BadReplyError(f"The meter gave {power_dbm:g} dBm, which is no reading.")
+    return power_dbm
+
+
 class Measurer:
     """Sets codes and reads the meter, within a hard budget that failed attempts count against too."""
 
@@ -144,7 +152,4 @@ class Measurer:
         return power_dbm
 
     def _read_meter(self) -> float:
-        power_dbm = float(self.meter.read_dbm())
-        if not abs(power_dbm) <= 400:
-            raise BadReplyError(f"The meter gave {power_dbm:g} dBm, which is no reading.")
-        return power_dbm
+        return read_power(self.meter)

@@ -15,11 +15,10 @@ from hil.arrays.types import Complexes
 from hil.calibration import rev, survey, vector
 from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
 from hil.calibration.probing import Prober, Progress
-from hil.calibration.reaching import tripped_generator
 from hil.calibration.record import Calibration, wiring_of
 from hil.calibration.stored import check_destination, write_calibration
 from hil.calibration.wavefront import other_source, read_wiring
-from hil.devices import Rig, VectorMeter
+from hil.devices import Rig, VectorMeter, tripped_generator
 from hil.errors import InputError, suggest
 from hil.files import PathLike
 from hil.quantization import Codes

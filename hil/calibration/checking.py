@@ -6,14 +6,14 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from hil.adaptive.adaptation import seed_number
-from hil.adaptive.readings import BudgetSpentError
+from hil.adaptive.readings import BudgetSpentError, read_power
 from hil.arrays import Direction
 from hil.calibration.bits import bits_of
 from hil.calibration.channel_tests import examine_channels, survey_readings
 from hil.calibration.findings import Checkup, Fault, Findings
-from hil.calibration.probing import Prober, Progress, read_power
-from hil.calibration.reaching import reach_devices, tripped_generator
-from hil.devices import Rig
+from hil.calibration.probing import Prober, Progress
+from hil.calibration.reaching import reach_devices
+from hil.devices import Rig, tripped_generator
 from hil.errors import BadReplyError, DeviceError, InputError
 
 _REPEATS = 12

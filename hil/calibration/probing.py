@@ -8,22 +8,16 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from hil.adaptive.readings import Measurer
+from hil.adaptive.readings import Measurer, read_power
+from hil.adaptive.stopping import rescued
 from hil.arrays.types import Complexes, Integers
-from hil.devices import PowerMeter, Rig, VectorMeter
-from hil.errors import BadReplyError, DeviceError, HilError, InputError, Interrupted
+from hil.devices import Rig, VectorMeter
+from hil.errors import BadReplyError, DeviceError, InputError
 from hil.quantization import Codes
 
 _Value = TypeVar("_Value")
 Progress = Callable[[int], None]
 """Called after each reading with the number that the run plans to take."""
-
-
-def read_power(meter: PowerMeter) -> float:
-    power_dbm = float(meter.read_dbm())
-    if not abs(power_dbm) <= 400:
-        raise BadReplyError(f"The meter gave {power_dbm:g} dBm, which is no reading.")
-    return power_dbm
 
 
 class Prober:
@@ -110,19 +104,14 @@ class Prober:
     @contextmanager
     def guarded(self, note: Callable[[], str] = str) -> Iterator[None]:
         """End with ``resting`` latched. An error or Ctrl-C gains ``note()`` and the hardware's state."""
-        try:
+
+        def rescue() -> tuple[str, dict[str, Any]]:
+            state, details = self._rescue()
+            return note() + state, details
+
+        with rescued(rescue):
             yield
             self.measurer.controller.apply(self.resting[0])
-        except KeyboardInterrupt:
-            state, details = self._rescue()
-            raise Interrupted(f"Interrupted. {note()}{state}", **details) from None
-        except HilError as error:
-            state, details = self._rescue()
-            kind = DeviceError if isinstance(error, DeviceError) else InputError
-            raise kind(f"{error} {note()}{state}", **{**error.details, **details}) from error
-        except Exception as error:
-            error.add_note(self._rescue()[0])
-            raise
 
     def _take(self, codes: Codes, read: Callable[[], _Value]) -> _Value:
         started = time.perf_counter()

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.arrays.units import power_db
 from hil.calibration.findings import Fault
-from hil.devices import Positioner, Rig, Source
+from hil.devices import Positioner, Rig, Source, tripped_generator
 from hil.digital import Receiver
 from hil.errors import DeviceError
 
@@ -45,14 +45,6 @@ def reach_devices(rig: Rig, stack: ExitStack) -> tuple[dict[str, str], list[Faul
             details["hardware"] = "quiescent" if latched else "unknown"
         raise DeviceError("\n".join(lines), devices={**answers, **failures}, unreachable=list(failures), **details)
     return answers, faults
-
-
-def tripped_generator(rig: Rig) -> str | None:
-    """What to say if the rig's generator is no longer as it was set."""
-    generator = rig.devices.get("generator")
-    if isinstance(generator, Source) and not generator.holds():
-        return "The generator's output is not as the rig set it. Look at its panel."
-    return None
 
 
 def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
