@@ -13,8 +13,8 @@ import serial
 from machine import describe
 
 import hil
-from hil.formats.driver_section import Wire
-from hil.formats.wire_trace import read_trace
+from hil.driver import Wire
+from hil.wire_trace import read_trace
 
 READINGS, ROUNDS = 1000, 7
 

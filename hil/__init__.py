@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from hil.digital import Beam as Beam
     from hil.digital import Beamformer as Beamformer
     from hil.digital import find_directions as find_directions
+    from hil.driver import Wire as Wire
     from hil.errors import DeviceError as DeviceError
     from hil.errors import HilError as HilError
     from hil.errors import InputError as InputError
-    from hil.formats.driver_section import Wire as Wire
     from hil.formats.patterns import read_patterns as read_patterns
     from hil.formats.recordings import open_recording as open_recording
     from hil.quantization import *  # noqa: F403
@@ -47,7 +47,7 @@ _EXPORTS = {
     "hil.adaptive": "Adaptation adapt",
     "hil.calibration": "calibrate check",
     "hil.digital": "Beam Beamformer find_directions",
-    "hil.formats.driver_section": "Wire",
+    "hil.driver": "Wire",
     "hil.formats.patterns": "read_patterns",
     "hil.formats.recordings": "open_recording",
     "hil.rig": "load_rig open_rig",

@@ -2,7 +2,7 @@
 
 import sys
 
-from hil.cli import main
+from hil.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

@@ -8,9 +8,11 @@ from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from hil.arrays import Array, Direction
 from hil.errors import InputError
+from hil.hardware_state import UNKNOWN, note_state
 from hil.mount import Mount
 from hil.quantization import Codes, Quantizer
-from hil.safety import ending_well
+from hil.quantization.code_search import round_codes
+from hil.safety import ending_well, undisturbed
 
 
 @runtime_checkable
@@ -117,7 +119,7 @@ class Rig:
 
     def quiescent_codes(self) -> Codes:
         """The codes of the tapered beam, steered to ``look``."""
-        return self.quantizer.quantize(self.array.quiescent_weights(self.look))
+        return round_codes(self.array, self.quantizer, self.array.quiescent_weights(self.look), self.look)
 
     def device(self, role: str, kind: type[_Kind]) -> _Kind:
         """The device in ``role``, checked to meet the protocol ``kind``."""
@@ -139,14 +141,22 @@ class Rig:
         wanted = self._to_open(roles)
         self._refuse_placeholders(wanted)
         with ExitStack() as stack:
-            for role, device in wanted.items():
-                if role not in self._open:
-                    self._open.add(role)
-                    stack.callback(self._open.discard, role)
-                    stack.callback(device.close)
-                    device.open()
-            yield self
-            with ending_well():
+            try:
+                for role, device in wanted.items():
+                    if role not in self._open:
+                        self._open.add(role)
+                        stack.callback(self._open.discard, role)
+                        stack.callback(device.close)
+                        if role == "controller":
+                            # Merely opening a port restarts some controllers.
+                            note_state(UNKNOWN)
+                        device.open()
+                yield self
+            except BaseException:
+                with undisturbed():
+                    stack.close()
+                raise
+            with ending_well(), undisturbed():
                 stack.close()
 
     def _refuse_placeholders(self, roles: Iterable[str]) -> None:

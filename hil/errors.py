@@ -25,6 +25,18 @@ class BadReplyError(DeviceError):
     """One exchange failed, and trying it again may work."""
 
 
+class UnsteadyError(HilError):
+    """The scene changed so much that a measurement could not go on. Commands exit with status 4."""
+
+
+class UnsavedError(InputError):
+    """A result is finished, but its file could not be written. ``result`` is what the call would have returned."""
+
+    def __init__(self, message: str, result: Any = None, **details: Any) -> None:
+        super().__init__(message, **details)
+        self.result = result
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, after the hardware was put in the state that the message describes."""
 

@@ -59,8 +59,11 @@ def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
 
 
 @contextmanager
-def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
-    """A file to write, such that a crash leaves either the old contents or all of the new."""
+def atomic_file(path: PathLike, *, replace: bool = False) -> Iterator[BinaryIO]:
+    """A file to write, such that a crash leaves either the old contents or all of the new.
+
+    An earlier file of that name is kept as ``name.1.ext``. ``replace`` is for a new edition of the same record.
+    """
     target = Path(path)
     partial = target.parent / f".{target.name}.{os.getpid()}.part"
     with file_errors(path, "write"):
@@ -71,26 +74,31 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
+            if not replace:
+                _keep_earlier(target)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> Path:
-    with atomic_file(path) as file:
+def write_atomically(path: PathLike, content: str | bytes, *, replace: bool = False) -> Path:
+    """Write ``content`` through ``atomic_file``."""
+    with atomic_file(path, replace=replace) as file:
         file.write(content.encode() if isinstance(content, str) else content)
     return Path(path)
 
 
-def set_aside(path: PathLike) -> None:
-    """Rename a file that is in the way to ``name.1.ext``, so that an earlier measurement survives."""
-    target = Path(path)
-    if target.is_file() and target.stat().st_size:
-        names = (target.with_name(f"{target.stem}.{number}{target.suffix}") for number in count(1))
-        kept = next(name for name in names if not name.exists())
-        with file_errors(path, "rename"):
-            target.rename(kept)
-        _log.warning("%s was already there, and is kept as %s.", target, kept)
+def _keep_earlier(target: Path) -> None:
+    if not (target.is_file() and target.stat().st_size):
+        return
+    names = (target.with_name(f"{target.stem}.{number}{target.suffix}") for number in count(1))
+    kept = next(name for name in names if not os.path.lexists(name))
+    try:
+        # With a second name for the old file, there is no moment at which a rig's calibration is missing.
+        kept.hardlink_to(target)
+    except (OSError, NotImplementedError):
+        target.rename(kept)
+    _log.warning("%s was already there, and is kept as %s.", target, kept)
 
 
 def check_writable(path: PathLike) -> None:

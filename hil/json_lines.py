@@ -2,14 +2,15 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError
-from hil.files import PathLike, file_errors, read_text
+from hil.files import PathLike, file_errors, read_text, write_atomically
 from hil.version import __version__
 
 
@@ -59,17 +60,74 @@ class LinesFormat:
         return Lines(header, records, cut_line)
 
 
-def as_line(record: Mapping[str, Any]) -> bytes:
-    return json.dumps(record, default=str).encode() + b"\n"
+class LinesWriter:
+    """Writes any JSON Lines format. Each line reaches the operating system at once, so it survives a kill.
 
+    The file is made when the first record comes, so a run that fails to start leaves the files as they were.
+    """
 
-def append_line(path: Path, record: Mapping[str, Any], *, sync: bool = False) -> None:
-    """The line survives a kill, and with ``sync`` a power cut."""
-    with file_errors(path, "write"), path.open("ab") as file:
-        file.write(as_line(record))
-        if sync:
-            file.flush()
+    def __init__(
+        self,
+        path: PathLike,
+        head: Sequence[Mapping[str, Any]],
+        *,
+        continues: bool = False,
+        sync: bool = False,
+        compact: bool = False,
+    ) -> None:
+        """``head`` is the header and any earlier records. ``continues`` says that they came from ``path``.
+
+        With ``sync``, each line survives a power cut too. ``compact`` leaves out the spaces.
+        """
+        self.path = Path(path)
+        self._file = self.path.resolve() if continues else self.path.absolute()
+        self._head: Sequence[Mapping[str, Any]] | None = head
+        self._continues, self._sync, self._compact = continues, sync, compact
+        self._last: tuple[int, Mapping[str, Any]] | None = None
+        """Where the last line that was added begins, and its record."""
+
+    def begin(self) -> None:
+        """Make the file now. One that continues is written afresh, since its last line may be cut off."""
+        if self._head is not None:
+            write_atomically(self._file, b"".join(map(self._line, self._head)), replace=self._continues)
+            self._head = None
+
+    def add(self, record: Mapping[str, Any]) -> None:
+        """Add a line. If the disk has no room for all of it, none of it stays."""
+        self.begin()
+        with file_errors(self.path, "write"), self._file.open("r+b", buffering=0) as file:
+            start = file.seek(0, os.SEEK_END)
+            self._write(file, start, self._line(record), b"")
+            self._last = (start, record)
+
+    def amend(self, **keys: Any) -> None:
+        """Add keys to the last line that was added, if there is one."""
+        if self._last is not None:
+            start, record = self._last
+            with file_errors(self.path, "write"), self._file.open("r+b", buffering=0) as file:
+                self._write(file, start, self._line({**record, **keys}), self._line(record))
+                # A Ctrl-C may have come between the writing of a later line and the note of it.
+                file.truncate()
+
+    def _write(self, file: FileIO, start: int, line: bytes, former: bytes) -> None:
+        file.seek(start)
+        try:
+            while line:
+                line = line[file.write(line) :]
+        except OSError:
+            file.seek(start)
+            file.write(former)
+            file.truncate()
+            raise
+        if self._sync:
             os.fsync(file.fileno())
+
+    def _line(self, record: Mapping[str, Any]) -> bytes:
+        return as_line(record, self._compact)
+
+
+def as_line(record: Mapping[str, Any], compact: bool = False) -> bytes:
+    return json.dumps(record, default=str, separators=(",", ":") if compact else None).encode() + b"\n"
 
 
 def _parsed(line: str) -> dict[str, Any] | None:

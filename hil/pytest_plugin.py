@@ -96,7 +96,7 @@ def _simulated_rig(request: pytest.FixtureRequest, keys: dict[str, Any], stack: 
 
 
 def _described_rig(request: pytest.FixtureRequest, keys: dict[str, Any]) -> "Rig":
-    from hil.formats.driver_section import Wire
+    from hil.driver import Wire
     from hil.rig import load_rig
 
     option, here = request.config.option, request.path.parent

@@ -4,21 +4,23 @@ import atexit
 import logging
 import os
 import signal
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
 from hil.errors import DeviceError
+from hil.hardware_state import note_unconfirmed_output
+from hil.signals import FATAL, in_main_thread, signals_held
 
 _log = logging.getLogger(__name__)
-_FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK") if hasattr(signal, name)]
-"""Signals that by default end Python at once, with no ``finally`` and no ``atexit``."""
+_OFF_TRIES = 3
+"""Drivers retry link faults themselves. These tries are for exceptions that a driver did not expect."""
 _armed: list["OutputGuard"] = []
 _watchers: list[object] = []
 _ending_well: ContextVar[bool] = ContextVar("ending_well", default=False)
 _left_on: ContextVar[list["OutputGuard"] | None] = ContextVar("left_on", default=None)
+_switching_off: ContextVar[bool] = ContextVar("switching_off", default=False)
 
 
 class OutputGuard:
@@ -64,17 +66,46 @@ class OutputGuard:
             self.switch_off()
 
     def switch_off(self) -> None:
-        """Switch the output off now. A second Ctrl-C waits until this is done."""
+        """Switch the output off now. Ctrl-C and all messages wait until this is done."""
         with ExitStack() as stack:
-            stack.callback(_update_handlers)
-            stack.enter_context(_signals_held())
+            stack.enter_context(undisturbed())
+            stack.callback(_switching_off.reset, _switching_off.set(True))
             try:
-                self._switch_off()
-            except Exception as error:
-                raise DeviceError(f"{self._name} MAY STILL BE ON. Switch it off by hand. {error}") from error
+                self._keep_trying()
+            except BaseException as error:
+                message = f"{self._name} MAY STILL BE ON. Switch it off by hand."
+                # Another error or a signal may yet take the place of this one, so it is told in two more ways.
+                note_unconfirmed_output(message)
+                _log.error("%s", message)
+                raise DeviceError(f"{message} {error}") from error
             finally:
                 if self.armed:
                     _armed.remove(self)
+
+    def _keep_trying(self) -> None:
+        for _ in range(_OFF_TRIES - 1):
+            try:
+                return self._switch_off()
+            except DeviceError:
+                raise
+            except BaseException as error:
+                _log.warning("%s: %r came in the way of switching it off. Trying again.", self._name, error)
+        return self._switch_off()
+
+
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """For making hardware safe: signals and messages wait until this block has ended."""
+    try:
+        with signals_held(), _messages_held():
+            yield
+    finally:
+        _update_handlers()
+
+
+def switching_off() -> bool:
+    """Whether an output is being switched off just now. Nothing that can be done without may then stand in the way."""
+    return _switching_off.get()
 
 
 @contextmanager
@@ -123,12 +154,11 @@ def watch_signals() -> Iterator[None]:
 
 
 def _switch_all_off() -> None:
-    with _signals_held():
+    with undisturbed():
         for guard in _armed[::-1]:
-            try:
+            # It has said so already, if it failed.
+            with suppress(DeviceError):
                 guard.switch_off()
-            except DeviceError as error:
-                _log.error("%s", error)
 
 
 def _on_fatal_signal(number: int, _: Any) -> None:
@@ -139,39 +169,43 @@ def _on_fatal_signal(number: int, _: Any) -> None:
         signal.raise_signal(number)
 
 
-def _in_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
-
-
 def _update_handlers() -> None:
     """A signal that the program ignores or handles itself is left to it."""
-    if _in_main_thread():
+    if in_main_thread():
         old, new = (signal.SIG_DFL, _on_fatal_signal) if _armed or _watchers else (_on_fatal_signal, signal.SIG_DFL)
-        for number in _FATAL:
+        for number in FATAL:
             if signal.getsignal(number) == old:
                 signal.signal(number, new)
 
 
+class _Backlog(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.records: list[logging.LogRecord] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records.append(record)
+
+
 @contextmanager
-def _signals_held() -> Iterator[None]:
-    held: list[int] = []
-    numbers = [signal.SIGINT, *_FATAL] if _in_main_thread() else []
-    # None stands for a handler that was set outside Python, and could not be put back.
-    handlers = {number: handler for number in numbers if (handler := signal.getsignal(number)) is not None}
-    for number in handlers:
-        signal.signal(number, lambda caught, _: held.append(caught))
+def _messages_held() -> Iterator[None]:
+    """A log handler may raise, or wait for ever on a full pipe, so none runs until this block has ended."""
+    if not in_main_thread():
+        # Handlers belong to the whole process, and two threads would restore each other's.
+        yield
+        return
+    backlog, loggers = _Backlog(), [logging.getLogger(name) for name in ("hil", "drivers")]
+    before = [(logger.handlers, logger.propagate) for logger in loggers]
+    for logger in loggers:
+        logger.handlers, logger.propagate = [backlog], False
     try:
         yield
-    except DeviceError as error:
-        if held:
-            # The signal is about to take this error's place.
-            _log.error("%s", error)
-        raise
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for number in dict.fromkeys(held):
-            signal.raise_signal(number)
+        for logger, (handlers, propagate) in zip(loggers, before, strict=True):
+            logger.handlers, logger.propagate = handlers, propagate
+        for record in backlog.records:
+            with suppress(Exception):
+                logging.getLogger(record.name).handle(record)
 
 
 if hasattr(os, "register_at_fork"):

@@ -3,13 +3,14 @@
 import math
 import time
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.acquisition import Reading
 from hil.arrays import Direction, excitation, pattern
 from hil.arrays.types import Complexes
 from hil.arrays.units import power_db
@@ -22,8 +23,13 @@ from hil.formats.settings import located, read_toml, validate
 from hil.quantization import Codes, Quantizer
 from simulators.chain import Chain
 from simulators.in_process import BenchController, BenchMeter
+from simulators.meter import Meter
 from simulators.scene import Scene
 from simulators.settings import BENCH_VERSION, BenchFile, example_text, merged, reference_text
+
+_COMPARED, _COMPARED_SPAN, _LATEST_START = 60, 1000, 3000
+"""To place a log in time, so many of its first thousand readings are compared, for starts up to this reading."""
+_SAME_BENCH_DB = 0.3
 
 
 class Bench:
@@ -52,7 +58,7 @@ class Bench:
             antenna = truth.build(self.folder) if settings.true_array else self.array
             if antenna.elements != self.array.elements:
                 raise InputError(f"has {antenna.elements} elements, but [array] has {self.array.elements}.")
-            self.scene = Scene(antenna, settings.source)
+            self.scene = Scene(antenna, settings.source, settings.seed)
         hardware = settings.hardware
         if settings.controller and quantizer is None:
             with located(source, "controller"):
@@ -67,6 +73,7 @@ class Bench:
             self.noise_mw = self._channel_noise_mw()
         self.readings = 0
         """Readings taken so far, which is the bench's clock."""
+        self._meter = Meter(settings.meter)
         self._meter_rng, self._clock = self.random_stream("meter"), clock
         self.codes = self.power_on_codes
         """The setting that is latched."""
@@ -103,9 +110,16 @@ class Bench:
         zeros = np.zeros(self.array.elements, dtype=np.int64)
         return Codes(zeros, zeros)
 
+    @property
+    def deaf(self) -> bool:
+        """Whether the controller has stopped acting on what it acknowledges."""
+        return self.readings + 1 >= (self.settings.hardware.deaf_from or math.inf)
+
     def latch(self, codes: Codes, factors: ArrayLike = 1.0) -> None:
         """``factors`` multiply the elements, for what codes cannot say, such as a channel that is switched off."""
         self.quantizer.check(codes)
+        if self.deaf:
+            return
         if self.settings.hardware.settling_s and codes != self.codes:
             self._leaving, self._latched_at = self.excitation_now(), self._clock()
         self.codes, self._factors = codes, factors
@@ -119,24 +133,48 @@ class Bench:
     def read_dbm(self) -> float:
         """One power reading, to the 0.0001 dB that the wire carries."""
         meter = self.settings.meter
-        total_mw = sum(self._powers_mw(self.excitation_now()))
-        total_mw += 0 if meter.floor_dbm is None else 10 ** (meter.floor_dbm / 10)
+        total_mw = sum(self._powers_mw(self.excitation_now())) + self._floor_mw()
         self.advance()
-        return round(float(power_db(total_mw)) + meter.noise_db * self._meter_rng.standard_normal(), 4)
+        power_dbm = float(power_db(total_mw)) + meter.noise_db * self._meter_rng.standard_normal()
+        return self._meter.show_dbm(power_dbm, self.readings - 1)
 
     def read_complex(self) -> complex:
         """The output due to the wanted sources in square-root milliwatts, as a network analyser sees it."""
         meter = self.settings.meter
         output = self.scene.arrivals(self.readings)[self.scene.wanted].sum(axis=0) @ self.excitation_now()
         relative, added = self._meter_rng.standard_normal((2, 2)) @ [1, 1j]
-        floor = 0 if meter.floor_dbm is None else 10 ** (meter.floor_dbm / 20) / math.sqrt(2)
+        floor = math.sqrt(self._floor_mw() / 2)
         self.advance()
-        return complex(output * np.exp(relative * meter.noise_db * math.log(10) / 20) + added * floor)
+        field = complex(output * np.exp(relative * meter.noise_db * math.log(10) / 20) + added * floor)
+        return self._meter.show_field(field, self.readings - 1)
 
     def advance(self) -> None:
         """Move the scene and the channels on by one reading."""
         self.readings += 1
         self.chain.drift()
+
+    def wind_to(self, readings: Sequence[Reading]) -> bool:
+        """Move a fresh bench on to where a logged run began, and say whether it gives that run's readings.
+
+        A served bench counts the readings of earlier commands too, and a log does not know how many those were.
+        """
+        chosen = np.unique(np.linspace(0, min(len(readings), _COMPARED_SPAN) - 1, _COMPARED).astype(int)).tolist()
+        times = np.array([index + readings[index].discarded for index in chosen])
+        applied = np.array([self.chain.excitation(readings[index].codes) for index in chosen])
+        starts = np.arange(self.scene.changes_until(_LATEST_START) + 1)
+        arrivals = [self.scene.arrivals(time) for time in range(starts[-1] + times[-1] + 1)]
+        steady_mw = self.noise_mw * (np.abs(applied) ** 2).sum(axis=1) + self._floor_mw()
+        misfits_db = []
+        for start in starts:
+            fields = np.einsum("rse,re->rs", np.array([arrivals[time] for time in start + times]), applied)
+            errors_db = [readings[index].power_dbm for index in chosen] - power_db(
+                (abs(fields) ** 2).sum(axis=1) + steady_mw
+            )
+            # An SDR's scale is its own, so a common offset is no misfit.
+            misfits_db.append(np.abs(errors_db - np.median(errors_db)).mean().round(6))
+        while self.readings < starts[np.argmin(misfits_db)]:
+            self.advance()
+        return bool(min(misfits_db) < _SAME_BENCH_DB + self.settings.meter.noise_db + self.settings.meter.step_db)
 
     def sinr_db(self, codes: Codes | None = None) -> float:
         """The true ratio of wanted signal to interference and noise, at ``codes`` or at the latched setting."""
@@ -151,6 +189,10 @@ class Bench:
         """Where the unwanted sources are now."""
         scene, now = self.scene, self.readings
         return [scene.direction(each, now) for each in scene.sources if not each.wanted and scene.is_on(each, now)]
+
+    def _floor_mw(self) -> float:
+        floor_dbm = self.settings.meter.floor_dbm
+        return 0.0 if floor_dbm is None else 10 ** (floor_dbm / 10)
 
     def _latched(self) -> Complexes:
         return np.asarray(self.chain.excitation(self.codes) * np.asarray(self._factors))

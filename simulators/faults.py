@@ -19,8 +19,17 @@ class Faults:
     def next(self) -> FaultSection | None:
         """The fault, if any, that strikes the next reply."""
         self.replies += 1
-        for fault in self._faults:
-            if self.replies in fault.at or self._rng.random() < fault.probability:
+        return self._strike([each for each in self._faults if each.kind != "unheard"], self.replies)
+
+    def next_is_unheard(self) -> bool:
+        """Whether the request that has just come is lost before the device hears it. That counts as a reply."""
+        unheard = self._strike([each for each in self._faults if each.kind == "unheard"], self.replies + 1)
+        self.replies += unheard is not None
+        return unheard is not None
+
+    def _strike(self, faults: Sequence[FaultSection], reply: int) -> FaultSection | None:
+        for fault in faults:
+            if reply in fault.at or self._rng.random() < fault.probability:
                 self.happened[fault.kind] += 1
                 return fault
         return None
@@ -30,6 +39,8 @@ class Faults:
         body = reply.rstrip(b"\r\n") or reply
         if kind == "late":
             return reply
+        if kind == "doubled":
+            return reply * 2
         if kind == "not_a_number":
             return b"+9.91000000E+37" + reply[len(body) :]
         if kind == "partial":

@@ -33,7 +33,7 @@ class BenchController(BenchDevice):
             time.sleep(settling_s)
 
     def holds(self) -> bool:
-        return self._bench.codes == self._applied
+        return self._bench.codes == self._applied or self._bench.deaf
 
 
 class BenchMeter(BenchDevice):

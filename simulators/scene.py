@@ -11,10 +11,12 @@ from hil.arrays.types import Complexes, Reals
 from hil.formats.emitters import as_polarization
 from simulators.settings import SourceSection
 
+_MOST_GROWTH_DB = 200.0
+
 
 class Scene:
-    def __init__(self, array: Array, sources: Sequence[SourceSection]) -> None:
-        self.array, self.sources = array, tuple(sources)
+    def __init__(self, array: Array, sources: Sequence[SourceSection], seed: int = 0) -> None:
+        self.array, self.sources, self._seed = array, tuple(sources), seed
         self.wanted = np.array([source.wanted for source in sources], dtype=bool)
         self.feed = 1.0
         """The wanted sources' amplitude over that in the bench file. A simulated generator sets it."""
@@ -34,15 +36,40 @@ class Scene:
         return _seen(_drifted(source, reading), self.orientation())
 
     def is_on(self, source: SourceSection, reading: int) -> bool:
+        """Whether a reading lies between the source's first and last. It may still be between two pulses."""
         number = reading + 1  # A bench file counts from 1.
         return source.first_reading <= number and (source.last_reading is None or number <= source.last_reading)
+
+    def changes_until(self, latest: int) -> int:
+        """The reading from which the scene stays as it is, or ``latest`` if that is sooner."""
+        restless = any(
+            any(s.drift_deg) or s.fade_db or s.flicker_db or s.pulse_readings or s.duty < 1 for s in self.sources
+        )
+        last = max((max(each.first_reading - 1, each.last_reading or 0) for each in self.sources), default=0)
+        return latest if restless else min(last, latest)
+
+    def _amplitude(self, row: int, reading: int) -> float:
+        """Over that in the bench file. Its random part depends on the seed and the reading alone."""
+        source = self.sources[row]
+        age = reading + 1 - source.first_reading
+        if not self.is_on(source, reading):
+            return 0.0
+        if source.pulse_readings and age % sum(source.pulse_readings) >= source.pulse_readings[0]:
+            return 0.0
+        level_db = min(-source.fade_db * age, _MOST_GROWTH_DB)
+        if source.duty < 1 or source.flicker_db:
+            rng = np.random.default_rng([self._seed, row, reading])
+            if rng.random() >= source.duty:
+                return 0.0
+            level_db += source.flicker_db * rng.standard_normal()
+        return float(10 ** (level_db / 20))
 
     def arrivals(self, reading: int) -> Complexes:
         """Each source's signal at each element in square-root milliwatts, shape (sources, elements)."""
         arrivals, axes = np.zeros((len(self.sources), self.array.elements), dtype=complex), self.orientation()
-        for row, source in enumerate(self.sources):
-            if self.is_on(source, reading):
-                arrivals[row] = self._arrival(row, reading, axes)
+        for row in range(len(self.sources)):
+            if amplitude := self._amplitude(row, reading):
+                arrivals[row] = amplitude * self._arrival(row, reading, axes)
         if self.feed != 1:
             arrivals[self.wanted] *= self.feed
         return arrivals

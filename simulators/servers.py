@@ -65,6 +65,8 @@ class Server:
                 continue
             if not (data := read()):
                 break
+            if self.faults.next_is_unheard():
+                continue
             replies = iter(conversation.feed(data))
             while True:
                 with self._lock:

@@ -36,7 +36,8 @@ class ServedBench:
         check_writable(target := Path(path))
         if target.is_file() and target.stat().st_size and not target.read_bytes().startswith(RIG_MARK.encode()):
             raise InputError(f"{path}: it exists, and was not written for a simulated bench. Choose another name.")
-        return write_atomically(target, RIG_MARK + tomli_w.dumps(_anchored(self.rig, self.bench.folder.resolve())))
+        contents = tomli_w.dumps(_anchored(self.rig, self.bench.folder.resolve()))
+        return write_atomically(target, RIG_MARK + contents, replace=True)
 
 
 @contextmanager

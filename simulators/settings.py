@@ -16,7 +16,7 @@ from simulators.controllers import ControllerHardware
 BENCH_VERSION = 1
 Level = Annotated[float, Field(ge=-300, le=300)]
 Probability = Annotated[float, Field(ge=0, le=1)]
-FaultKind = Literal["lost", "late", "partial", "garbled", "reset", "disconnect", "not_a_number"]
+FaultKind = Literal["lost", "late", "partial", "garbled", "reset", "disconnect", "not_a_number", "doubled", "unheard"]
 
 
 def reference_text() -> str:
@@ -39,6 +39,8 @@ class HardwareSection(Section):
     phase: PhaseSection | None = None
     attenuator: AttenuatorSection | None = None
     settling_s: NonNegativeFloat = 0.0
+    deaf_from: PositiveInt | None = None
+    """From this reading on, the controller acknowledges and does nothing."""
 
 
 class EchoSection(Section):
@@ -56,6 +58,14 @@ class SourceSection(Section):
     drift_deg: tuple[float, float] = (0.0, 0.0)
     first_reading: PositiveInt = 1
     last_reading: PositiveInt | None = None
+    pulse_readings: tuple[PositiveInt, PositiveInt] | None = None
+    """It is on for so many readings, and then off for so many, again and again."""
+    duty: Probability = 1.0
+    """The chance that it is on at a reading."""
+    fade_db: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    """Lost with each reading."""
+    flicker_db: Annotated[float, Field(ge=0, le=20)] = 0.0
+    """Rms, from one reading to the next."""
     echoes: tuple[EchoSection, ...] = ()
     polarization: PolarizationKey | None = None
     signal: dict[str, Any] = Field(default_factory=dict)
@@ -97,6 +107,17 @@ class ErrorsSection(Section):
 class MeterSection(Section):
     noise_db: Annotated[float, Field(ge=0, le=20)] = 0.0
     floor_dbm: Level | None = None
+    step_db: Annotated[float, Field(ge=0, le=10)] = 0.0
+    drift_db: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    """Added to its gain with each reading."""
+    lowest_dbm: Level | None = None
+    highest_dbm: Level | None = None
+    lag_readings: Annotated[int, Field(ge=0, le=100)] = 0
+    averaging: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of its last result that a running average keeps in the next."""
+    frozen: bool = False
+    faulty_from: PositiveInt = 1
+    """The first reading that the five keys above affect."""
 
 
 class FaultSection(Section):

@@ -7,6 +7,7 @@ from pathlib import Path
 # Test processes run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["HIL_TRACEBACK"] = "1"
 
 import pytest
 from hypothesis import settings

@@ -4,13 +4,16 @@ They need one steady source at ``look_deg``, at least 20 dB above the noise. The
 the rig switches on, and never move a turntable.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from drivers.contract.controllers import CONTROLLER_CHECKS
 from drivers.contract.meters import METER_CHECKS
 from drivers.contract.verdicts import BreachError, NotApplicableError, need_meter
+from hil.acquisition import Resting, left_latched
 from hil.devices import Rig
+from hil.errors import DeviceError
 
 __all__ = ["Verdict", "check_contract"]
 
@@ -25,18 +28,24 @@ class Verdict:
 
 def check_contract(rig: Rig) -> list[Verdict]:
     """Run every check on a rig that is not open. A link that fails raises ``DeviceError``, as it does anywhere."""
-    quiescent, verdicts = rig.quiescent_codes(), []
-    for role, checks in (("controller", CONTROLLER_CHECKS), ("meter", METER_CHECKS)):
-        for check in checks:
-            name = check.__name__.replace("_", " ")
-            try:
-                if role == "meter":
-                    need_meter(rig)
-                check(rig)
-                verdicts.append(Verdict(role, name, "passed"))
-            except (BreachError, NotApplicableError) as error:
-                outcome: Literal["failed", "skipped"] = "failed" if isinstance(error, BreachError) else "skipped"
-                verdicts.append(Verdict(role, name, outcome, str(error)))
-    with rig.open("controller"):
-        rig.controller.apply(quiescent)
-    return verdicts
+    resting = Resting(rig.quiescent_codes(), "quiescent")
+    try:
+        verdicts = [_verdict(rig, "controller", check) for check in CONTROLLER_CHECKS]
+        verdicts += [_verdict(rig, "meter", check) for check in METER_CHECKS]
+    except (DeviceError, KeyboardInterrupt):
+        # Each check opens and closes the rig itself, so it is opened once more to be left in a known state.
+        with left_latched(rig, ["controller"], lambda: resting):
+            raise
+    with left_latched(rig, ["controller"], lambda: resting):
+        return verdicts
+
+
+def _verdict(rig: Rig, role: str, check: Callable[[Rig], None]) -> Verdict:
+    name = check.__name__.replace("_", " ")
+    try:
+        if role == "meter":
+            need_meter(rig)
+        check(rig)
+    except (BreachError, NotApplicableError) as error:
+        return Verdict(role, name, "failed" if isinstance(error, BreachError) else "skipped", str(error))
+    return Verdict(role, name, "passed")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from drivers.contract.verdicts import BreachError, NotApplicableError, need_meter, require
-from hil.adaptive import Measurer
+from hil.acquisition import Measurer
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.quantization import Codes

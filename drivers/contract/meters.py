@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from drivers.contract.verdicts import NotApplicableError, require
-from hil.adaptive import Measurer
+from hil.acquisition import Measurer
+from hil.acquisition.contrast import look_field, spoiled_beam
 from hil.arrays import excitation
 from hil.arrays.types import Complexes
 from hil.devices import Rig, VectorMeter
@@ -27,7 +28,7 @@ def readings_repeat(rig: Rig) -> None:
 
 def a_reading_begins_after_the_call(rig: Rig) -> None:
     """A meter that averages on, or gives its last result, shows the old setting in the first reading of a new one."""
-    settings = [rig.quiescent_codes(), _spoiled(rig)] * 2
+    settings = [rig.quiescent_codes(), spoiled_beam(rig)[0]] * 2
     with rig.open("controller", "meter"):
         pairs = np.array([[_read(rig, codes, rig.meter.read_dbm) for _ in range(3)] for codes in settings])[:, ::2]
     change_db, lag_db = np.abs(np.diff(pairs[:, 1])).min(), np.abs(np.diff(pairs)).max()
@@ -43,7 +44,7 @@ def readings_are_in_decibels_of_power(rig: Rig) -> None:
     levels = np.abs(quantizer.attenuator.for_elements(quantizer.elements))
     halved = levels[np.arange(quantizer.elements), full.attenuator, None] / 2
     lowered = Codes(full.phase, np.abs(levels - halved).argmin(axis=1))
-    expected_db = 20 * math.log10(abs(_field(rig, lowered) / _field(rig, full)))
+    expected_db = 20 * math.log10(abs(look_field(rig, lowered) / look_field(rig, full)))
     with rig.open("controller", "meter"):
         before, after = (_read(rig, codes, rig.meter.read_dbm) for codes in (full, lowered))
     require(
@@ -70,7 +71,7 @@ def a_vector_reading_turns_with_the_phase_shifters(rig: Rig) -> None:
     turned = _times(rig, np.full(quantizer.elements, 1j))
     with rig.open("controller", "meter"):
         before, after = (_read(rig, codes, meter.read_complex) for codes in (start, turned))
-    expected = _field(rig, turned) / _field(rig, start)
+    expected = look_field(rig, turned) / look_field(rig, start)
     require(
         bool(before and after) and abs(math.degrees(cmath.phase(after / before / expected))) <= TOLERANCE_DEG,
         f"the shifters turned by {math.degrees(cmath.phase(expected)):.0f} degrees, and the reading by "
@@ -93,15 +94,3 @@ def _read(rig: Rig, codes: Codes, read: Callable[[], _Value]) -> _Value:
 
 def _times(rig: Rig, factors: Complexes) -> Codes:
     return rig.quantizer.quantize(rig.array.quiescent_weights(rig.look) * excitation(factors))
-
-
-def _spoiled(rig: Rig) -> Codes:
-    """Of some settings with part of the array reversed or turned down, the one nearest to 10 dB below the beam."""
-    count, beam = rig.array.elements, abs(_field(rig, rig.quiescent_codes()))
-    parts = np.unique(np.linspace(1, max(1, count - 1), 12).astype(int))
-    trials = [_times(rig, np.where(np.arange(count) < part, by, 1)) for part in parts for by in (-1, -1j, 0.01)]
-    return min(trials, key=lambda codes: abs(abs(_field(rig, codes)) / beam - 0.32))
-
-
-def _field(rig: Rig, codes: Codes) -> complex:
-    return complex(rig.quantizer.excitation(codes) @ rig.array.response(rig.look.theta_deg, rig.look.phi_deg))

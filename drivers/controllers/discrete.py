@@ -16,8 +16,8 @@ from drivers.transports.spi.bridge import Bridge, Frame, Lines
 from drivers.transports.spi.settings import SpiDeviceSettings
 from firmware_maps import FirmwareMap
 from hil.arrays.types import Integers
+from hil.driver import DriverContext
 from hil.errors import BadReplyError, InputError
-from hil.formats.driver_section import DriverContext
 from hil.formats.part_sections import AttenuatorSection, PhaseSection
 from hil.formats.settings import Section
 from hil.quantization import Codes, Quantizer, StateTable

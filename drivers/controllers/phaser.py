@@ -19,8 +19,8 @@ from drivers.transports.link import Link
 from drivers.transports.settings import Seconds
 from drivers.transports.tapping import tapped
 from hil.digital import Receiver
+from hil.driver import DriverContext, DriverSection
 from hil.errors import BadReplyError, DeviceError, InputError
-from hil.formats.driver_section import DriverContext, DriverSection
 from hil.quantization import Codes
 
 _log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ from pydantic import Field, field_validator
 
 from drivers.instruments.scpi import ScpiInstrument, ScpiSettings
 from drivers.instruments.scpi_meter import Unit, as_dbm
+from hil.driver import DriverContext
 from hil.errors import BadReplyError, suggest
-from hil.formats.driver_section import DriverContext
 
 Hertz = Annotated[float, Field(gt=0, le=1e13)]
 _TOLERANCES = {"frequency_hz": (1.0, 1e-6), "power_dbm": (0.051, 0.0)}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from drivers.instruments.declared import Model
 from drivers.instruments.source import RfOutput, SourceSettings
-from hil.formats.driver_section import DriverContext
+from hil.driver import DriverContext
 
 _log = logging.getLogger(__name__)
 _PLAIN = Model(

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from drivers.instruments.shell import Shell, ShellMeter, ShellSettings
 from drivers.instruments.vna import transmission_db
-from hil.formats.driver_section import DriverContext
+from hil.driver import DriverContext
 
 _FREQUENCY_AND_S21 = 0b101
 

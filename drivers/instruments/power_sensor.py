@@ -3,7 +3,7 @@
 from pydantic import PositiveInt
 
 from drivers.instruments.declared import DeclaredMeter, DeclaredSettings, Model
-from hil.formats.driver_section import DriverContext
+from hil.driver import DriverContext
 
 _KEYSIGHT = Model(
     setup=(

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from drivers.transports.settings import LineDeviceSettings, Seconds
 from hil.arrays import Direction
+from hil.driver import DriverContext
 from hil.errors import BadReplyError, DeviceError
-from hil.formats.driver_section import DriverContext
 from hil.formats.settings import Angles
 from hil.mount import Mount, Position, SignedAxis
 from hil.safety import OutputGuard

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveInt
 
 from drivers.instruments.scpi import ScpiInstrument, ScpiSettings
+from hil.driver import DriverContext
 from hil.errors import BadReplyError
-from hil.formats.driver_section import DriverContext
 
 _log = logging.getLogger(__name__)
 Unit = Literal["dBm", "W", "mW"]

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from drivers.instruments.declared import Hertz
 from drivers.transports.settings import LineDeviceSettings
+from hil.driver import DriverContext
 from hil.errors import BadReplyError, DeviceError
-from hil.formats.driver_section import DriverContext
 
 _MAX_OUTPUT = 1 << 20
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from drivers.instruments.declared import DeclaredMeter, DeclaredSettings, Hertz, Model
-from hil.formats.driver_section import DriverContext
+from hil.driver import DriverContext
 
 _COMMON = Model(
     setup=(

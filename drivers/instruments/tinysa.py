@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat
 
 from drivers.instruments.declared import Hertz
 from drivers.instruments.shell import Shell, ShellMeter, ShellSettings
-from hil.formats.driver_section import DriverContext
+from hil.driver import DriverContext
 
 _FREQUENCY_AND_LEVEL = 0b011
 

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from drivers.instruments.declared import Hertz, Model
 from drivers.instruments.source import RfOutput, SourceSettings
+from hil.driver import DriverContext
 from hil.errors import BadReplyError
-from hil.formats.driver_section import DriverContext
 
 _PNA = Model(
     setup=(

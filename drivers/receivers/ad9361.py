@@ -12,9 +12,9 @@ from pydantic import Field
 from drivers.receivers.settings import BlockSamples, RadioSettings, confirm_tuning
 from hil.digital import Block, Tuning
 from hil.digital.receiver import clipped_channels
+from hil.driver import DriverContext
 from hil.errors import DeviceError, InputError
 from hil.extras import import_extra
-from hil.formats.driver_section import DriverContext
 
 _log = logging.getLogger(__name__)
 _BOARDS = {"pluto": ("Pluto", 1), "ad9361": ("ad9361", 2), "fmcomms5": ("FMComms5", 4)}

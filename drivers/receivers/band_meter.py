@@ -8,8 +8,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from hil.arrays.units import power_db
 from hil.digital import Block, Receiver
 from hil.digital.spectra import band_power, check_band
+from hil.driver import DriverContext, DriverSection
 from hil.errors import BadReplyError, DeviceError, InputError
-from hil.formats.driver_section import DriverContext, DriverSection
 
 
 class BandMeterSettings(DriverSection):

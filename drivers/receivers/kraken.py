@@ -15,8 +15,8 @@ from pydantic import Field
 from drivers.receivers.settings import RadioSettings, confirm_tuning
 from hil.digital import Block, Tuning
 from hil.digital.receiver import Samples
+from hil.driver import DriverContext
 from hil.errors import DeviceError, InputError
-from hil.formats.driver_section import DriverContext
 
 _GAINS = (
     *(0, 9, 14, 27, 37, 77, 87, 125, 144, 157, 166, 197, 207, 229, 254),

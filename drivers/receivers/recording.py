@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from drivers.receivers.settings import BlockSamples, ReceiverSettings
-from hil.formats.driver_section import DriverContext
+from hil.driver import DriverContext
 from hil.formats.recordings import Recording, open_recording
 from hil.formats.settings import resolve
 

@@ -9,9 +9,9 @@ from pydantic import Field, PositiveFloat
 
 from hil.digital import Alignment, Block, Receiver, Tuning
 from hil.digital.alignment import Aligned
+from hil.driver import DriverContext, DriverSection
 from hil.errors import DeviceError, InputError
 from hil.formats.alignment_file import read_alignment, write_alignment
-from hil.formats.driver_section import DriverContext, DriverSection
 from hil.formats.settings import resolve
 
 _log = logging.getLogger(__name__)

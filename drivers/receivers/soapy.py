@@ -11,8 +11,8 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from drivers.receivers.settings import BlockSamples, RadioSettings, confirm_tuning
 from hil.digital import Block, Tuning
 from hil.digital.receiver import clipped_channels
+from hil.driver import DriverContext
 from hil.errors import DeviceError, InputError, suggest
-from hil.formats.driver_section import DriverContext
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _START_DELAY_NS = 100_000_000

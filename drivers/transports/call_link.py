@@ -8,7 +8,6 @@ from drivers.transports.link import Link
 class CallLink(Link):
     """Each write is one whole request. Its result, if there is one, waits to be read."""
 
-    failures = (Exception,)
     _result = b""
 
     def _write(self, data: bytes) -> None:

@@ -4,8 +4,8 @@ import re
 
 from drivers.transports.lines import LineChannel
 from drivers.transports.link import Link
-from hil.formats.driver_section import DryRunEndError, PlannedFrame, Wire
-from hil.formats.wire_trace import is_text
+from hil.driver import DryRunEndError, PlannedFrame, Wire
+from hil.wire_trace import is_text
 
 _ROUTINE_REPLIES = ((r"ERR\w*(:NEXT)?\?$", '0,"No error"'), (r"\*OPC\?$", "1"))
 """SCPI queries whose answer, when all is well, says nothing about the hardware."""

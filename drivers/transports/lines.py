@@ -60,6 +60,12 @@ class LineChannel:
                 raise self._silence(request, patience_s)
             self._buffer += more
 
+    def answers_within(self, timeout_s: float) -> bool:
+        """Whether a reply has begun to arrive by then. It is left for ``receive``."""
+        if not self._buffer.strip():
+            self._buffer += self.link.read(timeout_s)
+        return bool(self._buffer.strip())
+
     def unasked(self, quiet_s: float = 0.0) -> bytes:
         """Take whatever the device has sent that nothing is waiting for, less blanks and prompts."""
         received, self._buffer = self._buffer + self.link.drain(quiet_s), b""

@@ -1,19 +1,16 @@
 """A two-way stream of bytes to one device, held by one process at a time."""
 
-import hashlib
-import re
-import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import ClassVar, TypeVar
 
-from filelock import FileLock, Timeout
-
-from hil.errors import BadReplyError, DeviceError
-from hil.formats.wire_trace import Kind
+from drivers.transports.address_lock import AddressLock
+from hil.driver import DryRunEndError
+from hil.errors import BadReplyError, DeviceError, HilError
+from hil.safety import switching_off
+from hil.wire_trace import Kind
 
 _Given = TypeVar("_Given")
 _Got = TypeVar("_Got")
@@ -22,8 +19,6 @@ _Got = TypeVar("_Got")
 class Link(ABC):
     """Every failure of the library underneath comes out as a ``DeviceError`` that names the address."""
 
-    failures: ClassVar[tuple[type[Exception], ...]] = (OSError,)
-    """What the library underneath raises when the link breaks."""
     exclusive: ClassVar[bool] = True
     """False for a stand-in, which has no hardware to keep other processes from."""
 
@@ -34,35 +29,29 @@ class Link(ABC):
         self.connected = False
         self.record: Callable[[Kind, bytes], None] = lambda kind, data: None
         """Told of everything that happens on the link."""
-        key = hashlib.sha256(_identity(name).encode()).hexdigest()[:16]
-        # The lock comes before the port, because merely opening a port resets some controllers.
-        self._lock = FileLock(Path(tempfile.gettempdir()) / f"arrayhil-{key}.lock", mode=0o666, thread_local=False)
+        self._lock = AddressLock(name)
 
     def open(self) -> None:
         if self.connected:
             return
         self.record("open", self.name.encode())
+        # The lock comes before the port, because merely opening a port resets some controllers.
         try:
-            if self.exclusive and not self._lock.is_locked:
-                self._lock.acquire(timeout=0)
-        except Timeout:
-            raise DeviceError(
-                f"{self.name}: it is in use by another process, or by another section of this rig. "
-                "Two users of one link would corrupt each other's readings."
-            ) from None
-        except OSError as error:
-            raise DeviceError(f"{self.name}: cannot lock it against other processes: {error}.") from error
+            if self.exclusive:
+                self._lock.acquire()
+        except DeviceError:
+            if not switching_off():
+                raise
         try:
-            self._connect()
+            self._join()
         except BaseException:
             self._lock.release()
             raise
-        self.connected = True
 
     def close(self) -> None:
         was_connected = self.connected
         self._drop()
-        self._lock.release(force=True)
+        self._lock.release()
         if was_connected:
             self.record("close", b"")
 
@@ -72,8 +61,7 @@ class Link(ABC):
         deadline = time.monotonic() + self.timeout_s
         while not self.connected:
             try:
-                self._connect()
-                self.connected = True
+                self._join()
             except DeviceError as error:
                 if time.monotonic() > deadline:
                     raise BadReplyError(str(error)) from error
@@ -106,12 +94,23 @@ class Link(ABC):
     def _forget_replies(self) -> bool:
         return False
 
+    def _join(self) -> None:
+        try:
+            self._connect()
+        except HilError:
+            raise
+        except Exception as error:
+            raise DeviceError(f"{self.name}: cannot open it: {error}.") from error
+        self.connected = True
+
     def _watched(self, step: Callable[[_Given], _Got], given: _Given) -> _Got:
         if not self.connected:
             raise BadReplyError(f"{self.name}: it is not connected.")
         try:
             return step(given)
-        except self.failures as error:
+        except (HilError, DryRunEndError):
+            raise
+        except Exception as error:  # pyvisa-py, for one, raises ValueError on USB and RuntimeError on HiSLIP.
             self._drop()
             self.record("broke", str(error).encode())
             raise BadReplyError(f"{self.name}: the link broke ({error}).") from error
@@ -119,7 +118,7 @@ class Link(ABC):
     def _drop(self) -> None:
         if self.connected:
             self.connected = False
-            with suppress(*self.failures):
+            with suppress(Exception):
                 self._disconnect()
 
     @abstractmethod
@@ -134,16 +133,3 @@ class Link(ABC):
 
     @abstractmethod
     def _read(self, timeout_s: float) -> bytes: ...
-
-
-def _identity(address: str) -> str:
-    """One spelling for the several that pyserial and VISA allow for the same port."""
-    if serial := re.fullmatch(r"ASRL(.+?)(::INSTR)?", address, re.IGNORECASE):
-        address = f"COM{serial[1]}" if serial[1].isdigit() else serial[1]
-    if tcp := re.fullmatch(r"TCPIP\d*::(.+)::(\d+)::SOCKET|socket://(.+):(\d+)", address, re.IGNORECASE):
-        address = f"{tcp[1] or tcp[3]}:{tcp[2] or tcp[4]}"
-    if address.startswith(("/", ".")):
-        device = Path(address).resolve()
-        # A pseudo-terminal's number is given out again as soon as it is unplugged, so a link to one is kept.
-        return str(Path(address).absolute() if device.parent.name == "pts" else device)
-    return address.lower().replace("localhost", "127.0.0.1")

@@ -6,7 +6,7 @@ from collections import deque
 
 from drivers.transports.link import Link
 from hil.errors import DeviceError, InputError
-from hil.formats.wire_trace import Event, Trace, is_text
+from hil.wire_trace import Event, Trace, is_text
 
 
 class ReplayLink(Link):

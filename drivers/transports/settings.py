@@ -10,7 +10,7 @@ from drivers.transports.lines import Framing, LineChannel
 from drivers.transports.link import Link
 from drivers.transports.serial_link import SerialFormat, SerialLink
 from drivers.transports.tapping import tapped
-from hil.formats.driver_section import DriverContext, DriverSection
+from hil.driver import DriverContext, DriverSection
 
 Address = Annotated[str, Field(min_length=1)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]

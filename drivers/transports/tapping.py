@@ -5,7 +5,7 @@ from functools import partial
 from drivers.transports.dry_link import DryLink
 from drivers.transports.link import Link
 from drivers.transports.replay_link import ReplayLink
-from hil.formats.driver_section import Wire
+from hil.driver import Wire
 
 
 def tapped(link: Link, wire: Wire) -> Link:

@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import time
+from contextlib import suppress
 from typing import Any
 
 import pyvisa
@@ -15,8 +16,6 @@ from hil.errors import DeviceError
 
 
 class VisaLink(Link):
-    failures = (OSError, pyvisa.Error)
-
     def __init__(
         self,
         address: str,
@@ -41,7 +40,7 @@ class VisaLink(Link):
             return True
         try:
             self._resource.clear()
-        except (*self.failures, NotImplementedError):
+        except Exception:  # Not every back end can clear a device, and each says so in its own way.
             return False
         return True
 
@@ -54,7 +53,8 @@ class VisaLink(Link):
         try:
             self._configure()
         except Exception as error:
-            self._resource.close()
+            with suppress(Exception):
+                self._resource.close()
             raise DeviceError(
                 f"{self.name}: cannot connect: {getattr(error, 'strerror', None) or error}. "
                 "Check the address, and that the instrument is on and takes remote control."

@@ -2,34 +2,32 @@
 
 import logging
 import math
-import secrets
-import sys
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hil.adaptive.advice import window_advice
+from hil.acquisition import Reading, left_latched
+from hil.acquisition.findings import CANNOT_TELL
 from hil.adaptive.estimate import Estimate
-from hil.adaptive.guard import beam_loss_db, guard_main_beam
-from hil.adaptive.journal import Journal
+from hil.adaptive.guard import guard_main_beam
 from hil.adaptive.loop import Loop
 from hil.adaptive.model.tracker import Tracker
 from hil.adaptive.optimizers import find_optimizer
-from hil.adaptive.problem import Optimizer, OptimizerFactory, Problem
-from hil.adaptive.readings import Measurer, Reading
+from hil.adaptive.problem import OptimizerFactory
 from hil.adaptive.request import Request
 from hil.adaptive.resuming import continued_request
-from hil.adaptive.run_log import RunLogWriter, new_header, read_run_log
-from hil.adaptive.tracking import Stretch, TrackingLoop
+from hil.adaptive.run_log import Ending, RunLog, RunLogWriter, new_header, read_run_log
+from hil.adaptive.tracking import Stretch, Timeline, TrackingLoop
 from hil.arrays.types import Complexes, Integers
 from hil.devices import Rig, tripped_generator
-from hil.errors import InputError
 from hil.files import PathLike
+from hil.hardware_state import HardwareState
 from hil.quantization import Codes, Window
+from hil.quantization.amplitudes import warn_of_amplitudes
+from hil.seeds import seed_number
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +41,7 @@ class Adaptation:
     weights: Complexes
     """The weights w that the codes give, as far as the rig's description knows."""
     power_before_dbm: float
+    """At the quiescent setting: its first reading, or its last if the scene has drifted or changed since."""
     power_after_dbm: float
     readings: int
     discarded_readings: int
@@ -53,7 +52,7 @@ class Adaptation:
     """The most main-beam gain that any setting in the window could have lost."""
     target_dbm: float | None
     fault: str | None
-    """Why the readings cannot be trusted, if the rig knows of a reason."""
+    """Why the readings cannot be trusted, such as a scene that was not steady or a meter at its floor."""
     reached: bool
     """False when the target was missed, the result could not be confirmed, or there is a ``fault``."""
     estimate: Estimate | None
@@ -62,6 +61,8 @@ class Adaptation:
     """A tracking run's estimated SINR against time, in at most 200 stretches."""
     seed: int
     log: Path | None
+    responded: bool = True
+    """False when the power was never seen to follow the codes. A quiet scene and a dead rig then look the same."""
 
     @property
     def phase_codes(self) -> Integers:
@@ -114,7 +115,7 @@ def adapt(
     ``resume`` goes on from the run in that log, with its options, and adds to it unless ``log`` names another.
     ``readings`` is then the cap on the whole run.
     """
-    controller, meter = rig.controller, rig.meter
+    rig.controller, rig.meter  # noqa: B018 (a rig that lacks either is refused first)
     chosen = None if elements is None else np.asarray(list(elements)).tolist()
     window = Window(
         phase_lsbs, attenuator_lsbs, max_phase_deg, max_attenuation_db, antisymmetric, chosen, replace_low_bits
@@ -136,70 +137,78 @@ def adapt(
     space = request.window.space(rig.array, rig.quantizer, rig.quiescent_codes())
     worst_loss_db = guard_main_beam(rig, space, request.max_loss_db or 0.0)
     _log.info("Adapting %s. Worst-case main-beam loss: %.2f dB.", space, worst_loss_db)
-    if (weak := rig.quantizer.out_of_range(rig.array.quiescent_weights(rig.look))).size:
-        _log.warning("The attenuators cannot go low enough for the taper on %d elements.", weak.size)
+    warn_of_amplitudes(rig.quantizer, rig.array.quiescent_weights(rig.look), "the taper")
 
-    before, spent = (earlier.readings, earlier.spent) if earlier else ((), 0)
-    journal = Journal(before, partial(window_advice, rig, request.window, request.max_loss_db or 0.0))
-    with ExitStack() as stack:
-        if log is not None:
-            header["options"] = request.as_options() | {
-                "worst_loss_db": "inf" if math.isinf(worst_loss_db) else worst_loss_db
-            }
-            same_file = resume is not None and Path(log).resolve() == Path(resume).resolve()
-            writer = RunLogWriter(Path(log).resolve() if same_file else log, header, before, same_file=same_file)
-            stack.callback(writer.close)
-            journal.listeners.append(writer.add)
-        journal.listeners += [on_reading] if on_reading else []
-        stack.enter_context(rig.open("controller", "meter"))
-        measurer = Measurer(
-            controller,
-            meter,
-            (request.readings or sys.maxsize) - spent,
-            averages=request.averages or 1,
-            settle_s=request.settle_s or 0.0,
-            on_reading=journal.add,
-        )
-        # A run that goes on must not draw the probes that it began with.
-        rng = np.random.default_rng([header["seed"], spent] if spent else header["seed"])
+    writer = None
+    if log is not None:
+        header["options"] = request.as_options() | {
+            "worst_loss_db": "inf" if math.isinf(worst_loss_db) else worst_loss_db
+        }
+        same_file = resume is not None and Path(log).resolve() == Path(resume).resolve()
+        writer = RunLogWriter(log, header, earlier, same_file=same_file)
+    timeline = Timeline(earlier=earlier.readings if earlier else ())
+    listeners = [timeline.add, *([writer.add] if writer else []), *([on_reading] if on_reading else [])]
+    loop = (TrackingLoop if request.track else Loop)(rig, request, space, factory, header["seed"], listeners, earlier)
+    fault = _run(rig, loop, writer)
+    return _result(rig, request, loop, fault, earlier, timeline, worst_loss_db, header["seed"], log)
 
-        def make_optimizer(quiescent_dbm: float, count: int) -> Optimizer:
-            journal.optimizer = factory(Problem(rig.array, rig.look, rig.quantizer, space, quiescent_dbm, count, rng))
-            return journal.optimizer
 
-        journal.loop = (TrackingLoop if request.track else Loop)(
-            measurer, space, beam_loss_db(rig), request.target_dbm, before
-        )
-        outcome = journal.loop.run(make_optimizer)
-        fault = tripped_generator(rig)
+def _run(rig: Rig, loop: Loop, writer: RunLogWriter | None) -> str | None:
+    """Run the loop on open devices, and give the reason, if there is one, why its readings cannot be trusted."""
+    tripped = None
+
+    def fault() -> str | None:
+        return tripped or (loop.monitor.fault.message if loop.monitor.fault else None)
+
+    def log_ending(state: HardwareState) -> None:
+        if writer:
+            outcome, doubt = loop.outcome, CANNOT_TELL if loop.outcome and not loop.monitor.responds else None
+            before_dbm = outcome.before_dbm if outcome else None
+            writer.end(Ending(state.name, loop.resting().codes, bool(outcome), fault() or doubt, before_dbm))
+
+    def progress() -> tuple[str, dict[str, int]]:
+        return "", {"readings": loop.measurer.readings}
+
+    with left_latched(rig, ("controller", "meter"), loop.resting, progress=progress, on_end=log_ending):
+        loop.run()
+        if cause := tripped_generator(rig):
+            tripped = f"{cause} A fall in power may be due to that, and not to a null."
+    if not (fault() or loop.monitor.responds):
+        _log.warning("%s", CANNOT_TELL)
+    return fault()
+
+
+def _result(
+    rig: Rig,
+    request: Request,
+    loop: Loop,
+    fault: str | None,
+    earlier: RunLog | None,
+    timeline: Timeline,
+    worst_loss_db: float,
+    seed: int,
+    log: PathLike | None,
+) -> Adaptation:
+    outcome, measurer, estimate = loop.outcome, loop.measurer, loop.estimate()
+    assert outcome is not None
+    resumed, spent = (len(earlier.readings), earlier.spent) if earlier else (0, 0)
+    on_target = request.target_dbm is None or outcome.after_dbm <= request.target_dbm
     return Adaptation(
         codes=outcome.codes,
-        quiescent=space.quiescent,
+        quiescent=rig.quiescent_codes(),
         weights=rig.quantizer.weights(outcome.codes),
         power_before_dbm=outcome.before_dbm,
         power_after_dbm=outcome.after_dbm,
-        readings=len(before) + measurer.readings,
-        discarded_readings=spent - len(before) + measurer.discarded,
-        resumed_readings=len(before),
+        readings=resumed + measurer.readings,
+        discarded_readings=spent - resumed + measurer.discarded,
+        resumed_readings=resumed,
         worst_loss_db=worst_loss_db,
         target_dbm=request.target_dbm,
         fault=fault,
-        reached=not fault
-        and outcome.confirmed
-        and (request.target_dbm is None or outcome.after_dbm <= request.target_dbm),
-        estimate=journal.estimate(),
-        tracking=tuple(journal.timeline.stretches),
-        seed=header["seed"],
+        reached=not fault and outcome.confirmed and on_target,
+        estimate=estimate.withdrawn() if estimate and fault and not loop.monitor.fault else estimate,
+        tracking=() if fault else tuple(timeline.stretches),
+        seed=seed,
         log=None if log is None else Path(log),
+        responded=loop.monitor.responds,
     )
-
-
-def seed_number(seed: int | np.random.Generator | None) -> int:
-    """A seed that can be written down, so that every run can be repeated."""
-    if seed is None:
-        return secrets.randbits(31)
-    if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**31))
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"A seed is a whole number from 0 up, not {seed!r}.")
-    return int(seed)

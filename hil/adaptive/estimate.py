@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from hil.arrays import Direction
 
-Agreement = Literal["good", "loose", "poor"]
+Agreement = Literal["good", "loose", "poor", "unknown"]
 CAUTIONS: dict[Agreement, str] = {
     "loose": "The readings do not fit plane waves on the array as the rig file describes it, so each source's "
     "response is learned element by element, and directions are rough. Suspect multipath, an uncalibrated array "
     "or a wrong description.",
     "poor": "The model does not explain the readings, so directions and strengths are not to be trusted. Suspect "
     "too few readings, a changing scene, multipath or a wrong description of the array.",
+    "unknown": "The readings do not support an estimate of the sources.",
 }
 _IN_BEAM = "An interferer inside the main beam cannot be told from the wanted signal, or nulled."
 _WANTED_HIDDEN = (
@@ -43,14 +44,25 @@ class Estimate:
     """What to change, when it was not the readings that limited the null."""
 
     @property
+    def supported(self) -> bool:
+        """False when the readings say nothing of the sources, not even that there are none."""
+        return self.fit != "unknown"
+
+    @property
     def notes(self) -> list[str]:
         """What a reader of the directions must know."""
+        if not self.supported:
+            return [CAUTIONS[self.fit]]
         notes = (
             CAUTIONS.get(self.fit),
             self.ambiguity if self.interferers else _IN_BEAM,
             _WANTED_HIDDEN if self.interferers and not self.wanted_seen else None,
         )
         return [note for note in notes if note]
+
+    def withdrawn(self) -> Self:
+        """What is left of an estimate when its readings turn out not to be of a steady scene on a sound rig."""
+        return type(self)((), self.wanted_dbm, "unknown", None, wanted_seen=False)
 
     def rows(self) -> list[tuple[str, ...]]:
         """A table with its titles."""
@@ -78,7 +90,7 @@ class Estimate:
         interferers = tuple(
             Interferer(Direction(*each["direction_deg"]), float(each["power_dbm"])) for each in record["interferers"]
         )
-        if record["fit"] not in ("good", "loose", "poor"):
+        if record["fit"] not in get_args(Agreement):
             raise ValueError(f"fit is {record['fit']!r}")
         return cls(
             interferers,

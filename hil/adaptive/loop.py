@@ -1,21 +1,37 @@
-"""The closed loop: search, confirm, and leave the hardware in a state that is known."""
+"""The closed loop: search, confirm, and know at every moment which setting to leave in the hardware."""
 
 import logging
 import math
+import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
-from hil.adaptive.problem import Modelling, Optimizer
-from hil.adaptive.readings import BudgetSpentError, Measurer, Reading
-from hil.adaptive.stopping import rescued
+import numpy as np
+
+from hil.acquisition import BudgetSpentError, Measurer, Reading, ReadingsError, Resting
+from hil.acquisition.contrast import weakest_in_window
+from hil.acquisition.measurer import planned_checks
+from hil.adaptive.advice import window_advice
+from hil.adaptive.best_known import BestKnown
+from hil.adaptive.estimate import Estimate
+from hil.adaptive.guard import beam_loss_db
+from hil.adaptive.problem import Advising, Modelling, Optimizer, OptimizerFactory, Problem
+from hil.adaptive.request import Request
+from hil.adaptive.run_log import RunLog
+from hil.devices import Rig
 from hil.errors import DeviceError
 from hil.quantization import Codes, SearchSpace
 
 _log = logging.getLogger(__name__)
-_ASSUMED_NOISE_DB = 0.1
 _SAME_SCENE_DB = 1.0
-_LUCK_DB = 0.5
+_FAR_OFF_DB = 3.0
+"""An optimizer's choice that reads so much above a setting already read is dropped for that one."""
+_ESTIMATE_EVERY = 25
+_THOROUGH_FROM = 8
+"""With fewer measurements than this, none can be spared to confirm the choice."""
+_PULSE_REPEATS = 4
+"""Under a pulsing source, settings are compared by the highest of so many measurements."""
 
 
 @dataclass(frozen=True)
@@ -36,159 +52,260 @@ class Loop:
 
     def __init__(
         self,
-        measurer: Measurer,
+        rig: Rig,
+        request: Request,
         space: SearchSpace,
-        loss_db: Callable[[Codes], float],
-        target_dbm: float | None = None,
-        earlier: Sequence[Reading] = (),
+        factory: OptimizerFactory,
+        seed: int,
+        listeners: Sequence[Callable[[Reading], None]] = (),
+        earlier: RunLog | None = None,
     ) -> None:
-        """``earlier`` are the readings of a run that this one goes on from."""
-        self._measurer, self._space, self._earlier = measurer, space, earlier
-        self._loss_db = loss_db
-        self.tolerance_db = 0.0
-        """How far the final reading may lie above the quiescent one, and its setting still stay."""
-        self._target_dbm = -math.inf if target_dbm is None else target_dbm
-        self._quiescent_dbm = math.inf
-        self._lowest = (space.quiescent, math.inf)
-        self._lowest_cost_db = math.inf
+        """``earlier`` is the run that this one goes on from. Counts and times go on from its own."""
+        self._rig, self._request, self._space, self._factory = rig, request, space, factory
+        self._listeners, self._earlier = listeners, earlier
+        spent = earlier.spent if earlier else 0
+        # A run that goes on must not draw the probes that it began with.
+        self._rng = np.random.default_rng([seed, spent] if spent else seed)
+        self.measurer = Measurer(
+            rig.controller,
+            rig.meter,
+            (request.readings or sys.maxsize) - spent,
+            averages=request.averages or 1,
+            settle_s=request.settle_s or 0.0,
+            on_reading=self._emit,
+            reference=space.quiescent,
+            contrast=cache(partial(weakest_in_window, rig, space)),
+            moving=request.track,
+        )
+        self.monitor = self.measurer.monitor
+        self.outcome: Outcome | None = None
+        self._loss_db = beam_loss_db(rig)
+        self._best = BestKnown(self._loss_db)
+        self._optimizer: Optimizer | None = None
+        self._changes_seen = 0
+        """Changes of the scene that came before the optimizer's readings."""
+        self._target_dbm = -math.inf if request.target_dbm is None else request.target_dbm
+        self._first_dbm = self._quiescent_dbm = math.inf
+        self._tolerance_db = 0.0
+        self._advice: str | None = None
+        if earlier and earlier.readings and earlier.result.codes != space.quiescent:
+            self._best.appoint(earlier.result.codes, earlier.result.power_dbm, 0)
 
-    def run(self, make_optimizer: Callable[[float, int], Optimizer]) -> Outcome:
-        """``make_optimizer`` gets the quiescent power and the number of measurements that it can count on."""
-        with rescued(self._rescue):
-            return self._run(make_optimizer)
-
-    def _run(self, make_optimizer: Callable[[float, int], Optimizer]) -> Outcome:
-        before_dbm = None
+    def run(self) -> Outcome:
+        """Take the readings. The caller opens the devices, and latches ``resting()`` afterwards."""
         try:
-            before_dbm = self._measure(self._space.quiescent, "quiescent")
-            if before_dbm <= self._target_dbm:
-                return Outcome(self._space.quiescent, before_dbm, self._measure(self._space.quiescent, "final"), True)
-            earlier = self._still_true(before_dbm)
-            optimizer = make_optimizer(before_dbm, self._spare() + len(earlier))
-            for reading in earlier:
-                self._remember(reading.codes, reading.power_dbm)
-                if (words := self._space.encode(reading.codes)) is not None:
-                    optimizer.tell(words, reading.power_dbm)
-            self._remember(self._space.quiescent, before_dbm)
-            while True:
-                candidate = self._search(optimizer)
-                codes, after_dbm = self._confirm(candidate, isinstance(optimizer, Modelling) and optimizer.sure())
-                if after_dbm <= self._target_dbm or self._spare() < 1:
-                    return Outcome(codes, before_dbm, after_dbm, True)
+            self._first_dbm = self._quiescent_dbm = self.measurer.measure(self._space.quiescent, "quiescent")
+            self.outcome = self._run()
         except BudgetSpentError:
-            if before_dbm is None:
+            if math.isinf(self._first_dbm):
                 raise DeviceError("Failed readings used up the budget before the first measurement.") from None
-            return self._unconfirmed(before_dbm)
+            _log.warning("Repeated readings used up the budget before the result could be confirmed.")
+            self.outcome = self._concluded(*self._best_known(), confirmed=False)
+        return self.outcome
 
-    def _unconfirmed(self, before_dbm: float) -> Outcome:
-        _log.warning("Repeated readings used up the budget before the result could be confirmed.")
-        codes, after_dbm = self._best_known()
-        self._measurer.controller.apply(codes)
-        return Outcome(codes, before_dbm, after_dbm, False)
+    def resting(self) -> Resting:
+        """The result, or until there is one, the best setting known."""
+        codes, power_dbm = (self.outcome.codes, self.outcome.after_dbm) if self.outcome else self._best_known()
+        if codes == self._space.quiescent:
+            return Resting(codes, "quiescent", "the quiescent setting")
+        beside = "" if math.isinf(self._quiescent_dbm) else f", and the quiescent one {self._quiescent_dbm:.2f} dBm"
+        return Resting(codes, "best", "the best known setting", f": it read {power_dbm:.2f} dBm{beside}")
 
-    def _still_true(self, quiescent_dbm: float) -> Sequence[Reading]:
+    def estimate(self) -> Estimate | None:
+        """What the optimizer has learned, as far as the readings support it."""
+        estimate = self._optimizer.estimate() if isinstance(self._optimizer, Advising | Modelling) else None
+        if estimate is None:
+            return None
+        return replace(estimate, advice=self._advice or estimate.advice) if self._supported() else estimate.withdrawn()
+
+    def _supported(self) -> bool:
+        """Whether the optimizer's readings are all of one steady scene, and followed the codes."""
+        monitor = self.monitor
+        stepped_before = self._changes_seen == monitor.changes > 0 and len(monitor.findings) == 1
+        return monitor.responds and not monitor.pulsing and (monitor.fault is None or stepped_before)
+
+    def _run(self) -> Outcome:
+        quiescent, measurer = self._space.quiescent, self.measurer
+        if self._first_dbm <= self._target_dbm:
+            self._best.clear()
+            with measurer.keeping_back(measurer.averages):
+                self.monitor.check(thorough=True)
+            return self._concluded(quiescent, self._measure(quiescent, "final"))
+        earlier = self._still_true()
+        checks = planned_checks(min(measurer.remaining, self._request.readings or 0) // measurer.averages - 3)
+        while True:
+            with measurer.keeping_back(self._confirming() * measurer.averages, checks):
+                candidate = self._search(earlier)
+            outcome = self._confirm(candidate)
+            if outcome.after_dbm <= self._target_dbm or self._spare() <= self._confirming():
+                return outcome
+            checks = 0
+
+    def _still_true(self) -> Sequence[Reading]:
         """The earlier readings since the scene last changed, as far as the quiescent setting shows."""
+        if self._earlier is None:
+            return ()
+        readings = self._earlier.readings
+        first = len(readings)
         # Each part of a run begins with a quiescent reading, so the parts stand or fall whole.
-        first = len(self._earlier)
-        for index, reading in reversed(list(enumerate(self._earlier))):
+        for index, reading in reversed(list(enumerate(readings))):
+            if (ending := self._earlier.endings.get(index)) and ending.fault:
+                _log.warning("%d earlier readings are not used. %s", first, ending.fault)
+                break
             if reading.stage == "quiescent":
-                if abs(reading.power_dbm - quiescent_dbm) > _SAME_SCENE_DB:
+                if abs(reading.power_dbm - self._first_dbm) > _SAME_SCENE_DB + self.monitor.repeats.step_db:
                     _log.warning(
                         "The quiescent setting read %.1f dBm then and reads %.1f dBm now, so the scene has changed. "
                         "%d earlier readings are not used.",
                         reading.power_dbm,
-                        quiescent_dbm,
+                        self._first_dbm,
                         first,
                     )
                     break
                 first = index
-        return self._earlier[first:]
+        if first == len(readings):
+            self._best.clear()
+        return readings[first:]
 
-    def _search(self, optimizer: Optimizer) -> Codes:
-        while self._spare() > 0:
-            words = optimizer.ask()
-            codes = self._space.decode(words)
-            power_dbm = self._measure(codes, "search")
-            optimizer.tell(words, power_dbm)
-            if power_dbm <= self._target_dbm:
-                return codes
+    def _begin_search(self, known: Sequence[tuple[Codes, float]]) -> Optimizer:
+        rig, space = self._rig, self._space
+        count = self._spare() + len(known)
+        problem = Problem(rig.array, rig.look, rig.quantizer, space, self._quiescent_dbm, count, self._rng)
+        self._optimizer, self._changes_seen = self._factory(problem), self.monitor.changes
+        for codes, power_dbm in known:
+            self._offer(codes, power_dbm)
+            if (words := space.encode(codes)) is not None:
+                self._optimizer.tell(words, power_dbm)
+        return self._optimizer
+
+    def _search(self, earlier: Sequence[Reading]) -> Codes:
+        optimizer = self._optimizer or self._begin_search([(each.codes, each.power_dbm) for each in earlier])
+        try:
+            while self._spare() > 0:
+                words = optimizer.ask()
+                codes = self._space.decode(words)
+                power_dbm = self._measure(codes, "search")
+                optimizer.tell(words, power_dbm - self.monitor.drift_db())
+                if power_dbm <= self._target_dbm and not self.monitor.pulsing:
+                    return codes
+                self.measurer.check_if_due()
+                self._heed_monitor()
+                if self.monitor.changes == 1 > self._changes_seen and self._spare() > 2 * _THOROUGH_FROM:
+                    optimizer = self._begin_again()
+        except BudgetSpentError:
+            _log.debug("Failed readings took what was left for the search.")
         return self._space.decode(optimizer.best())
 
-    def _confirm(self, candidate: Codes, sure: bool) -> tuple[Codes, float]:
+    def _begin_again(self) -> Optimizer:
+        """The scene has stepped once, so what was learned is void. The setting that was best may still be good."""
+        _log.warning("Since the scene has changed, the search starts again.")
+        former = self._best.leader(self.monitor.verified_at)
+        self._best.clear()
+        self._measure(self._space.quiescent, "reference")
+        return self._begin_search([(former.codes, self._measure(former.codes, "search"))] if former else [])
+
+    def _confirm(self, candidate: Codes) -> Outcome:
         """Search readings were picked for being low, and the scene may have moved, so both are read afresh.
 
         Interference 20 dB under the wanted signal is 0.04 dB of the output, which two readings cannot show. So
-        the choice of an optimizer that is ``sure`` of it stays unless it reads measurably higher.
+        the choice of an optimizer that is sure of it stays unless it reads measurably higher.
         """
-        quiescent = self._space.quiescent
-        self.tolerance_db = 1.5 * self._margin_db() if sure and self._thorough() else 0.0
-        if self._thorough():
-            candidate_dbm = self._measure(candidate, "confirm")
-            candidate_dbm += self._loss_db(candidate) if sure else self._charge_db(candidate)
-            if candidate_dbm >= self._measure(quiescent, "confirm") + (self.tolerance_db or -self._margin_db()):
-                candidate = quiescent
+        quiescent, (known, known_dbm) = self._space.quiescent, self._best_known()
+        sure = isinstance(self._optimizer, Modelling) and self._optimizer.sure() and self._supported()
+        if self._confirming() == 1:
+            candidate = known
         else:
-            candidate = self._best_known()[0]
+            self._tolerance_db = 1.5 * self._margin_db() * sure
+            repeats = _PULSE_REPEATS if self.monitor.pulsing and self._spare() > 2 * _PULSE_REPEATS else 1
+            with self.measurer.keeping_back(self.measurer.averages):
+                pairs = [[self._measure(each, "confirm") for each in (candidate, quiescent)] for _ in range(repeats)]
+            candidate_dbm, self._quiescent_dbm = np.max(pairs, axis=0).tolist()
+            cost_db = candidate_dbm + (self._loss_db(candidate) if sure else self._best.charge_db(candidate))
+            if known not in (candidate, quiescent) and not self.monitor.fault and cost_db > known_dbm + _FAR_OFF_DB:
+                candidate, self._tolerance_db = known, 0.0
+            elif cost_db >= self._quiescent_dbm + (self._tolerance_db or -self._margin_db()):
+                candidate = quiescent
+            elif self.monitor.pulsing:
+                return self._concluded(candidate, max(candidate_dbm, self._measure(candidate, "final")))
         after_dbm = self._measure(candidate, "final")
-        if after_dbm > self._quiescent_dbm + self.tolerance_db:
+        if after_dbm > self._quiescent_dbm + self._tolerance_db:
             candidate, after_dbm = quiescent, self._quiescent_dbm
-            self._measurer.controller.apply(quiescent)
-        return candidate, after_dbm
+        return self._concluded(candidate, after_dbm)
 
-    def _measure(self, codes: Codes, stage: str) -> float:
-        power_dbm = self._measurer.measure(codes, stage)
-        self._remember(codes, power_dbm)
+    def _concluded(self, codes: Codes, after_dbm: float, confirmed: bool = True) -> Outcome:
+        """A change of the scene is not the setting's doing, so the latest quiescent reading then stands for before."""
+        self.monitor.conclude()
+        self._heed_monitor()
+        changed = self.monitor.fault or abs(self._quiescent_dbm - self._first_dbm) > 2 * self._margin_db()
+        before_dbm = self._quiescent_dbm if changed else self._first_dbm
+        return Outcome(
+            codes, after_dbm if changed and codes == self._space.quiescent else before_dbm, after_dbm, confirmed
+        )
+
+    def _measure(self, codes: Codes, stage: str, expected_db: float | None = None) -> float:
+        power_dbm = self.measurer.measure(codes, stage, expected_db)
+        self._heed_monitor()
+        if codes != self._space.quiescent:
+            self._offer(codes, power_dbm)
         return power_dbm
 
-    def _remember(self, codes: Codes, power_dbm: float) -> None:
-        if codes == self._space.quiescent:
-            self._quiescent_dbm = power_dbm
-        if power_dbm < self._lowest_cost_db or codes == self._lowest[0]:
-            cost_db = power_dbm + self._charge_db(codes)
-            if cost_db < self._lowest_cost_db or codes == self._lowest[0]:
-                self._lowest, self._lowest_cost_db = (codes, power_dbm), cost_db
+    def _offer(self, codes: Codes, power_dbm: float) -> None:
+        self._best.offer(codes, power_dbm - self.monitor.drift_db(), self.monitor.time)
 
-    def _charge_db(self, codes: Codes) -> float:
-        """A search for low power picks out lucky readings, and settings that lose more than the rig file says."""
-        loss_db = self._loss_db(codes)
-        return loss_db + min(loss_db, _LUCK_DB)
+    def _heed_monitor(self) -> None:
+        if (fault := self.monitor.fault) and fault.device_fault:
+            raise ReadingsError(fault)
+        if not math.isnan(level_dbm := self.monitor.reference_db):
+            pulsing = self.monitor.pulsing
+            self._quiescent_dbm = max(self._quiescent_dbm, level_dbm) if pulsing else level_dbm
 
-    def _thorough(self) -> bool:
-        return self._measurer.budget >= 8 * self._measurer.averages
+    def _confirming(self) -> int:
+        """Measurements to keep back for the end."""
+        return 1 if self.measurer.budget < _THOROUGH_FROM * self.measurer.averages else 3
 
     def _spare(self) -> int:
-        """Measurements left for the search, once those for confirming, and for a failing link, are set aside."""
-        measurer = self._measurer
-        usable = (measurer.remaining - min(measurer.discarded, 4)) // measurer.averages
-        return usable - (3 if self._thorough() else 1)
+        """Measurements left, once a few are set aside for a link that has been failing."""
+        measurer = self.measurer
+        pulsing = 2 * _PULSE_REPEATS * (self.monitor.pulsing and measurer.spare < measurer.remaining)
+        return (measurer.spare - min(measurer.discarded, 4)) // measurer.averages - pulsing
 
     def _margin_db(self) -> float:
         """How much lower than the quiescent reading a setting must be for it not to be luck."""
-        noise_db = self._measurer.noise_db
-        return 2 * (_ASSUMED_NOISE_DB if noise_db is None else noise_db) * math.sqrt(2 / self._measurer.averages)
+        return 2 * math.sqrt(2) * self.monitor.noise.likely_db
 
     def _best_known(self) -> tuple[Codes, float]:
-        if self._lowest_cost_db < self._quiescent_dbm - self._margin_db():
-            return self._lowest
-        return self._space.quiescent, self._quiescent_dbm
+        monitor, quiescent = self.monitor, (self._space.quiescent, self._quiescent_dbm)
+        # After a fault, only the readings before the last check that passed can be believed.
+        doubted = monitor.fault and (monitor.fault.device_fault or monitor.changes > self._changes_seen)
+        leader = self._best.leader(monitor.verified_at if doubted or monitor.pulsing else math.inf)
+        if leader is None:
+            return quiescent
+        drift_db = monitor.drift_db()
+        better = doubted or leader.cost_db + drift_db < self._quiescent_dbm - self._margin_db()
+        return (leader.codes, leader.power_dbm + drift_db) if better else quiescent
 
-    def _rescue(self) -> tuple[str, dict[str, Any]]:
-        """Latch the best known setting if the link allows, and say how that went."""
-        codes, power_dbm = self._best_known()
-        details: dict[str, Any] = {"readings": self._measurer.readings}
-        try:
-            self._measurer.controller.apply(codes)
-        except (DeviceError, KeyboardInterrupt):
-            state = "The hardware's state is unknown: the best known setting could not be latched."
-            return state, {**details, "hardware": "unknown"}
-        if codes == self._space.quiescent:
-            return "The quiescent setting is latched.", {
-                **details,
-                "hardware": "quiescent",
-                **codes.as_json(),
-            }
-        state = (
-            f"The best known setting is latched: it read {power_dbm:.2f} dBm, "
-            f"and the quiescent one {self._quiescent_dbm:.2f} dBm."
+    def _advise(self) -> None:
+        if isinstance(self._optimizer, Advising) and (shortfall := self._optimizer.shortfall()) and self._supported():
+            self._advice = window_advice(self._rig, self._request.window, self._request.max_loss_db or 0.0, *shortfall)
+
+    def _sinr_db(self, reading: Reading) -> float | None:
+        return None
+
+    def _emit(self, reading: Reading) -> None:
+        """Add what the optimizer knows to a reading, and hand it on."""
+        before = self._earlier.readings if self._earlier else ()
+        final, count = reading.stage == "final", len(before) + self.measurer.readings
+        if final:
+            self.monitor.conclude()
+            self._advice = None
+            self._advise()
+        finished = replace(
+            reading,
+            time_s=reading.time_s + (before[-1].time_s if before else 0.0),
+            discarded=reading.discarded + (before[-1].discarded if before else 0),
+            estimate=self.estimate() if final or count % _ESTIMATE_EVERY == 0 else None,
+            sinr_db=self._sinr_db(reading),
+            tolerance_db=self._tolerance_db if final else 0.0,
         )
-        return state, {**details, "hardware": "best", **codes.as_json()}
+        for listener in self._listeners:
+            listener(finished)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -48,6 +48,17 @@ class Modelling(Protocol):
 
     def sure(self) -> bool:
         """Whether the words from ``best`` clearly have less interference than the quiescent setting."""
+
+
+@runtime_checkable
+class Advising(Protocol):
+    """An optimizer that can say when the window, and not the readings, limits the null."""
+
+    def estimate(self) -> Estimate | None:
+        """What it has learned, if anything yet."""
+
+    def shortfall(self) -> tuple[Any, float] | None:
+        """The arguments of ``window_advice`` that describe the scene, if known interference is left."""
 
 
 OptimizerFactory = Callable[[Problem], Optimizer]

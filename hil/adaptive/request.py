@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hil.acquisition.readings import check_averages, check_settling
 from hil.adaptive.guard import DEFAULT_MAX_LOSS_DB
 from hil.adaptive.model.tracker import DEFAULT_PROBE_SINR_DB
 from hil.adaptive.optimizers import DEFAULT_OPTIMIZER
@@ -36,8 +37,7 @@ class Request:
     def completed(self) -> Self:
         """With the defaults in. ``readings`` stays None for tracking without an end."""
         optimizer, averages = self.optimizer or DEFAULT_OPTIMIZER, 1 if self.averages is None else self.averages
-        if not isinstance(averages, int | np.integer) or averages < 1:
-            raise InputError(f"averages must be a whole number from 1 up, but is {averages!r}.")
+        check_averages(averages)
         usual = usual_readings(optimizer, averages)
         request = replace(
             self,
@@ -59,8 +59,7 @@ class Request:
                 f"readings must be a whole number from {2 * averages} up, to measure the first and last settings, "
                 f"but is {self.readings!r}."
             )
-        if self.settle_s and not 0 <= self.settle_s <= 3600:
-            raise InputError(f"settle_s must lie within 0 to 3600, but is {self.settle_s:g}.")
+        check_settling(self.settle_s or 0.0)
         if self.target_dbm is not None and not math.isfinite(self.target_dbm):
             raise InputError(f"target_dbm must be a finite number, but is {self.target_dbm}.")
         if self.probe_sinr_db is not None and not abs(self.probe_sinr_db) <= 60:

@@ -1,23 +1,21 @@
 """Run logs: JSON Lines, a header and then one line for each reading."""
 
-import json
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from io import FileIO
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from hil.acquisition import Reading
 from hil.adaptive.estimate import Estimate
-from hil.adaptive.readings import Reading
 from hil.arrays import Array, Direction
-from hil.arrays.types import Complexes
+from hil.complex_pairs import TABLE_DIGITS, from_pairs, to_pairs
 from hil.devices import Rig
 from hil.errors import InputError
-from hil.files import PathLike, file_errors, set_aside, write_atomically
-from hil.json_lines import LinesFormat
+from hil.files import PathLike, check_writable
+from hil.json_lines import LinesFormat, LinesWriter
 from hil.quantization import Codes, Quantizer, StateTable
 
 _LINES = LinesFormat("run log", 1)
@@ -25,45 +23,54 @@ FORMAT = f"arrayhil {_LINES.name}"
 _log = logging.getLogger(__name__)
 
 
-class RunLogWriter:
-    """Each line goes to the operating system in one write, so a killed run leaves a readable log.
+@dataclass(frozen=True)
+class Ending:
+    """How a run ended. It is added to the line of the last reading, so that every line stays a reading."""
 
-    The file is made at the first reading, so a run that never gets one leaves nothing behind.
-    """
+    hardware: str
+    codes: Codes
+    """The setting that was latched, or that was meant to be if ``hardware`` is "unknown"."""
+    finished: bool
+    fault: str | None = None
+    """Why the readings cannot be trusted."""
+    power_before_dbm: float | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        keys = ("hardware", "finished", "fault", "power_before_dbm")
+        return {**{key: getattr(self, key) for key in keys}, **self.codes.as_json()}
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any], quantizer: Quantizer) -> Self:
+        before_dbm, fault = record.get("power_before_dbm"), record.get("fault")
+        return cls(
+            str(record["hardware"]),
+            _codes(record, quantizer),
+            bool(record["finished"]),
+            None if fault is None else str(fault),
+            None if before_dbm is None else float(before_dbm),
+        )
+
+
+class RunLogWriter:
+    """The file is made at the first reading, so a run that never gets one leaves nothing behind."""
 
     def __init__(
-        self, path: PathLike, header: Mapping[str, Any], earlier: Sequence[Reading] = (), *, same_file: bool = False
+        self, path: PathLike, header: Mapping[str, Any], earlier: "RunLog | None" = None, *, same_file: bool = False
     ) -> None:
-        """``earlier`` are the readings of the run that goes on, and ``same_file`` says that they came from ``path``."""
-        self.path, self._header, self._earlier, self._same_file = Path(path), header, earlier, same_file
-        if self.path.suffix == ".toml" or self.path.is_dir():
+        """``earlier`` is the run that goes on, and ``same_file`` says that it came from ``path``."""
+        if Path(path).suffix == ".toml" or Path(path).is_dir():
             raise InputError(f"{path}: a run log needs a name of its own, such as run.jsonl.")
-        self._file: FileIO | None = None
+        check_writable(path)
+        records = [_record(reading) for reading in earlier.readings] if earlier else []
+        for index, ending in earlier.endings.items() if earlier else ():
+            records[index]["ended"] = ending.as_json()
+        self._writer = LinesWriter(path, [header, *records], continues=same_file, compact=True)
 
     def add(self, reading: Reading) -> None:
-        if self._file is None:
-            self._file = self._begin()
-        line = _line(_record(reading))
-        with file_errors(self.path, "write"):
-            while line:
-                line = line[self._file.write(line) :]
+        self._writer.add(_record(reading))
 
-    def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
-
-    def _begin(self) -> FileIO:
-        start = b"".join(map(_line, (self._header, *map(_record, self._earlier))))
-        if self._same_file:
-            # Written anew, since its last line may be cut off and its budget may have grown.
-            write_atomically(self.path, start)
-        else:
-            set_aside(self.path)
-            with file_errors(self.path, "write"):
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                self.path.write_bytes(start)
-        with file_errors(self.path, "write"):
-            return self.path.open("ab", buffering=0)
+    def end(self, ending: Ending) -> None:
+        self._writer.amend(ended=ending.as_json())
 
 
 def new_header(rig: Rig, seed: int) -> dict[str, Any]:
@@ -77,9 +84,9 @@ def new_header(rig: Rig, seed: int) -> dict[str, Any]:
         "frequency_hz": rig.array.frequency_hz,
         "look_deg": [rig.look.theta_deg, rig.look.phi_deg],
         "positions_m": rig.array.positions_m.tolist(),
-        "phase_states": _pairs(quantizer.phase.gains),
-        "attenuator_states": _pairs(quantizer.attenuator.gains),
-        "channel_gains": _pairs(quantizer.channel_gains),
+        "phase_states": to_pairs(quantizer.phase.gains, TABLE_DIGITS),
+        "attenuator_states": to_pairs(quantizer.attenuator.gains, TABLE_DIGITS),
+        "channel_gains": to_pairs(quantizer.channel_gains, TABLE_DIGITS),
     }
 
 
@@ -99,10 +106,6 @@ def _record(reading: Reading) -> dict[str, Any]:
     }
 
 
-def _line(record: Mapping[str, Any]) -> bytes:
-    return (json.dumps(record, separators=(",", ":"), allow_nan=False, default=str) + "\n").encode()
-
-
 @dataclass(frozen=True, eq=False)
 class RunLog:
     """A log, read back. It describes the rig well enough to stand without the rig file."""
@@ -113,10 +116,17 @@ class RunLog:
     look: Direction
     quantizer: Quantizer
     readings: tuple[Reading, ...]
+    endings: Mapping[int, Ending] = field(default_factory=dict)
+    """By the index of the reading after which the run, or an earlier part of it, ended."""
+
+    @property
+    def ending(self) -> Ending | None:
+        """None if the run was killed, is still going on, or was made with release 0.1.0."""
+        return self.endings.get(len(self.readings) - 1)
 
     @property
     def finished(self) -> bool:
-        return bool(self.readings) and self.readings[-1].stage == "final"
+        return self.ending.finished if self.ending else bool(self.readings) and self.readings[-1].stage == "final"
 
     @property
     def tracked(self) -> bool:
@@ -131,13 +141,17 @@ class RunLog:
     @property
     def estimate(self) -> Estimate | None:
         """The optimizer's last."""
-        return next((each.estimate for each in reversed(self.readings) if each.estimate), None)
+        last: Estimate | None = next((each.estimate for each in reversed(self.readings) if each.estimate), None)
+        return last.withdrawn() if last and self.ending and self.ending.fault and not self.finished else last
 
     @property
     def result(self) -> Reading:
         """The reading of the setting that was left latched, or the best of a run that was cut short."""
         if not self.readings:
             raise InputError("The log holds no readings: the run stopped before its first one.")
+        latched = (each for each in reversed(self.readings) if self.ending and each.codes == self.ending.codes)
+        if reading := next(latched, None):
+            return reading
         held = (each for each in reversed(self.readings) if each.stage in ("hold", "final"))
         if self.tracked and (last_held := next(held, None)):
             return last_held
@@ -153,23 +167,30 @@ def read_run_log(path: PathLike) -> RunLog:
     lines = _LINES.read(path, "Give the file that hil adapt wrote.")
     if lines.cut_line:
         _log.warning("%s, line %d: it was cut off, and is left out.", path, lines.cut_line)
-    header, number, readings = lines.header, 1, []
+    header, number, readings, endings = lines.header, 1, [], {}
     try:
         array = Array(np.array(header["positions_m"]), header["frequency_hz"])
         look = Direction(*header["look_deg"])
-        phase, attenuator = (StateTable(_complex(header[f"{part}_states"])) for part in ("phase", "attenuator"))
-        quantizer = Quantizer(array.elements, phase, attenuator, _complex(header["channel_gains"]))
+        phase, attenuator = (StateTable(from_pairs(header[f"{part}_states"])) for part in ("phase", "attenuator"))
+        quantizer = Quantizer(array.elements, phase, attenuator, from_pairs(header["channel_gains"]))
         for number, record in lines.records:  # noqa: B007
             readings.append(_reading(record, quantizer))
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+            if "ended" in record:
+                endings[len(readings) - 1] = Ending.from_json(record["ended"], quantizer)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path}, line {number}: it is damaged: {cause}.") from None
-    return RunLog(header, array, look, quantizer, tuple(readings))
+    return RunLog(header, array, look, quantizer, tuple(readings), endings)
+
+
+def _codes(record: Mapping[str, Any], quantizer: Quantizer) -> Codes:
+    codes = Codes(np.array(record["phase_codes"]), np.array(record["attenuator_codes"]))
+    quantizer.check(codes)
+    return codes
 
 
 def _reading(record: Mapping[str, Any], quantizer: Quantizer) -> Reading:
-    codes = Codes(np.array(record["phase_codes"]), np.array(record["attenuator_codes"]))
-    quantizer.check(codes)
+    codes = _codes(record, quantizer)
     power_dbm = float(record["power_dbm"])
     if not np.isfinite(power_dbm):
         raise ValueError(f"power_dbm is {power_dbm}")
@@ -183,12 +204,3 @@ def _reading(record: Mapping[str, Any], quantizer: Quantizer) -> Reading:
         float(record["sinr_db"]) if "sinr_db" in record else None,
         float(record.get("tolerance_db", 0)),
     )
-
-
-def _pairs(values: Complexes) -> Any:
-    return np.stack([values.real, values.imag], axis=-1).round(9).tolist()
-
-
-def _complex(pairs: Any) -> Complexes:
-    values = np.array(pairs, dtype=float)
-    return np.asarray(values[..., 0] + 1j * values[..., 1])

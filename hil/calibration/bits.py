@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.probing import Prober
 from hil.calibration.survey import Survey

@@ -8,20 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.adaptive.adaptation import seed_number
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError, Resting
 from hil.arrays import Direction
 from hil.arrays.types import Complexes
 from hil.calibration import rev, survey, vector
 from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
+from hil.calibration.findings import readings_fault
 from hil.calibration.probing import Prober, Progress
 from hil.calibration.record import Calibration, wiring_of
 from hil.calibration.stored import check_destination, write_calibration
-from hil.calibration.wavefront import other_source, read_wiring
+from hil.calibration.wave_remarks import wave_remarks
 from hil.devices import Rig, VectorMeter, tripped_generator
-from hil.errors import InputError, suggest
+from hil.errors import InputError, UnsavedError, suggest
 from hil.files import PathLike
 from hil.quantization import Codes
+from hil.safety import whole_run
+from hil.seeds import seed_number
 
 METHODS = ("auto", "power", "rev", "vector")
 DEFAULT_TOLERANCE_DEG = 3.0
@@ -52,6 +54,7 @@ class CalibrationRun:
         return self.calibration.channel_gains
 
 
+@whole_run()
 def calibrate(
     rig: Rig,
     *,
@@ -71,39 +74,57 @@ def calibrate(
     """
     source = source or rig.look
     model = model_response(rig, source)
-    method, readings = _request(rig, method, readings)
+    method, readings, fewest = _request(rig, method, readings)
     if not tolerance_deg > 0:
         raise InputError(f"tolerance_deg must be above zero, but is {tolerance_deg:g}.")
     if out is not None:
         check_destination(out)
-    prober, run_seed = Prober(rig, readings, settle_s, on_reading), seed_number(seed)
+    prober, run_seed = Prober(rig, readings, settle_s, on_reading, vector=method == "vector"), seed_number(seed)
     _log.info('Calibrating by the method "%s" from a source at %s, in up to %d readings.', method, source, readings)
-    file = power_dbm = None
+    file = power_dbm = unsaved = None
 
     def progress() -> str:
-        return "" if out is None else f"The calibration is in {file}. " if file else f"{out} was not written. "
+        return "" if out is None else f"The calibration is in {file}." if file else f"{out} was not written."
 
-    with rig.open("controller", "meter"), prober.guarded(progress):
-        estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
+    with prober.opened(progress):
+        # The last reading is of the finished beam.
+        with prober.watching(fewest - 1, keep_back=1):
+            estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
+        if fault := readings_fault(prober.monitor):
+            reasons = [fault.message, estimate.objection if fault.kind == "unsteady" else None]
+            estimate = replace(estimate, objection=" ".join(filter(None, reasons)))
         calibration = _record(rig, prober, estimate, method, source, model)
         if calibration.rejected and (cause := tripped_generator(rig)):
             calibration = replace(calibration, rejected=cause)
-        if out is not None:
-            path = Path(out)
-            rejected = path.with_name(f"{path.stem}.rejected{path.suffix}")
-            file = write_calibration(rejected if calibration.rejected else path, calibration)
+        try:
+            file = None if out is None else _save(Path(out), calibration)
+        except InputError as error:
+            unsaved = str(error)
         if not calibration.rejected:
-            prober.resting = (calibration.applied_to(rig).quiescent_codes(), "calibrated")
+            prober.resting = Resting(calibration.applied_to(rig).quiescent_codes(), "calibrated")
             with suppress(BudgetSpentError):
-                power_dbm = prober.power_dbm(prober.resting[0])
+                power_dbm = prober.measurer.measure(prober.resting.codes, "final")
 
     shortfall, spent = calibration.rejected, prober.measurer
     if not shortfall and (uncertainty_deg := calibration.uncertainty_deg or 0) > tolerance_deg:
         shortfall = _too_unsure(uncertainty_deg, tolerance_deg, spent.readings)
-    notes = () if calibration.rejected else (*estimate.notes, *_remarks(calibration), *_wave_remarks(calibration, rig))
-    return CalibrationRun(
-        calibration, prober.resting[0], power_dbm, spent.readings, spent.discarded, shortfall, notes, run_seed, file
+    notes: tuple[str, ...] = ()
+    if not calibration.rejected:
+        floor = (each.message for each in prober.monitor.findings)
+        notes = (*estimate.notes, *_remarks(calibration), *wave_remarks(calibration, rig), *floor)
+    for note in notes:
+        _log.warning("%s", note)
+    run = CalibrationRun(
+        calibration, prober.resting.codes, power_dbm, spent.readings, spent.discarded, shortfall, notes, run_seed, file
     )
+    if unsaved:
+        raise UnsavedError(unsaved, run)
+    return run
+
+
+def _save(out: Path, calibration: Calibration) -> Path:
+    rejected = out.with_name(f"{out.stem}.rejected{out.suffix}")
+    return write_calibration(rejected if calibration.rejected else out, calibration)
 
 
 def model_response(rig: Rig, source: Direction) -> Complexes:
@@ -117,8 +138,8 @@ def model_response(rig: Rig, source: Direction) -> Complexes:
     return model
 
 
-def _request(rig: Rig, method: str, readings: int | None) -> tuple[str, int]:
-    """The method and the budget, once it is clear that they can work on this rig."""
+def _request(rig: Rig, method: str, readings: int | None) -> tuple[str, int, int]:
+    """The method, the budget and the least that would do, once it is clear that they can work on this rig."""
     if method not in METHODS:
         raise InputError(f'There is no method "{method}". {suggest(method, METHODS)}')
     prober, elements = Prober(rig, 1 if readings is None else readings), rig.array.elements
@@ -145,16 +166,15 @@ def _request(rig: Rig, method: str, readings: int | None) -> tuple[str, int]:
             f'{readings} readings are too few for {elements} elements: the method "{method}" needs at least '
             f"{fewest}, and takes {usual} by default."
         )
-    return method, usual if readings is None else readings
+    return method, usual if readings is None else readings, fewest
 
 
 def _measure(prober: Prober, method: str, model: Complexes, rng: np.random.Generator) -> Estimate:
-    # The last reading is of the finished beam.
     if method == "rev":
-        return rev.rotate_elements(prober, prober.remaining - 1, rng)
+        return rev.rotate_elements(prober, prober.remaining, rng)
     if method == "vector":
-        return vector.measure_vectors(prober, prober.remaining - 1, model, rng)
-    result = survey.survey(prober, prober.remaining - 1, rng)
+        return vector.measure_vectors(prober, prober.remaining, model, rng)
+    result = survey.survey(prober, prober.remaining, rng)
     if not result.stuck:
         return result.estimate()
     notes = tuple(
@@ -216,18 +236,3 @@ def _remarks(calibration: Calibration) -> list[str]:
             "Attenuators make up for that by turning the other channels down."
         )
     return remarks
-
-
-def _wave_remarks(calibration: Calibration, rig: Rig) -> list[str]:
-    """A calibration absorbs a wiring fault or a misplaced source, and is then right in one direction only."""
-    alive = np.abs(calibration.channel_gains) >= DEAD_BELOW
-    gains, model = calibration.channel_gains[alive], calibration.model_response[alive]
-    positions_rad = rig.array.wavenumber_rad_m * rig.array.positions_m[alive]
-    if len(gains) >= 3 and read_wiring(gains * model, model, positions_rad).faulty:
-        return ["The phases look like swapped elements, a reversed phase sense or a mirrored source. Run hil check."]
-    if other := other_source(gains, positions_rad, calibration.source):
-        return [
-            f"The phases slope as if the wave came from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}). Unless the "
-            f"feed does that, the strongest source is not at {calibration.source}, and every beam will be off."
-        ]
-    return []

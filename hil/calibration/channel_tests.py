@@ -6,12 +6,13 @@ from itertools import groupby
 
 import numpy as np
 
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError
+from hil.acquisition.readings import read_field
 from hil.arrays import Direction
 from hil.arrays.types import Complexes, Integers
 from hil.calibration.bits import ROUNDS, Bit, BitVerdicts, toggle_bits
 from hil.calibration.estimate import DB_PER_NEPER, Estimate, named
-from hil.calibration.findings import Fault, Findings
+from hil.calibration.findings import NO_RESPONSE, Fault, Findings, readings_fault
 from hil.calibration.probing import Prober
 from hil.calibration.survey import Survey, fewest_readings, survey
 from hil.calibration.wiring_tests import judge_wiring
@@ -20,10 +21,6 @@ from hil.quantization import Codes
 
 _WEAK_BELOW = 10 ** (-10 / 20)
 _WIRING = ("swapped", "reversed_phase")
-_NO_RESPONSE = (
-    "No code changes the power. Check that the source is on and above the meter's floor, and that the controller "
-    "listens and latches."
-)
 
 
 def survey_readings(elements: int) -> int:
@@ -36,7 +33,8 @@ def examine_channels(
     """Run every test that the rig and the budget allow, and add the outcomes to ``found``."""
     elements, fewest = prober.elements, fewest_readings(prober.elements) + 4
     if prober.remaining < fewest:
-        reason = f"The tests of {elements} channels need at least {prober.spent + fewest} readings."
+        needed = prober.measurer.budget - prober.remaining + fewest
+        reason = f"The tests of {elements} channels need at least {needed} readings."
         found.unknown |= dict.fromkeys(("dead", "stuck", *_WIRING), reason)
         return
     if elements < 3 or not prober.has_quadrature:
@@ -47,14 +45,11 @@ def examine_channels(
         return
     result = survey(prober, min(survey_readings(elements), max(fewest - 4, int(0.6 * prober.remaining))), rng)
     # A meter that rounds gives the same figure again and again, and yet hides a small change.
-    gaps_db = np.diff(np.unique(np.round(10 * np.log10(result.powers), 6)))
-    noise_db = max(noise_db, 0.005, min(gaps_db.min(), 1.0) / 2 if gaps_db.size else 0)
+    noise_db = max(noise_db, 0.005, min(prober.monitor.repeats.step_db, 1.0) / 2)
     estimate = result.estimate()
-    if result.lagging or np.std(10 * np.log10(result.powers)) < 1.5 * noise_db:
-        kind, message = ("lagging", estimate.objection or "") if result.lagging else ("no_response", _NO_RESPONSE)
-        found.faults.append(Fault(kind, message))
-        found.unknown |= dict.fromkeys(("dead", "stuck", *_WIRING), "The readings do not follow the codes.")
-    elif estimate.objection:
+    if readings_fault(prober.monitor):
+        return
+    if estimate.objection:
         found.unknown |= dict.fromkeys(_WIRING, estimate.objection)
         with suppress(BudgetSpentError):
             _test_phase_law(prober, result, noise_db, found, rng)
@@ -85,7 +80,7 @@ def _test_with_model(
         beam = prober.nearest_phase(estimate.responses.conj())
         _test_attenuator_law(prober, result, beam, found)
         if isinstance(rig.meter, VectorMeter):
-            reverse = _sense_is_reversed(prober, beam)
+            reverse = _sense_is_reversed(prober, rig.meter, beam)
     verdicts = toggle_bits(prober, np.flatnonzero(live).tolist(), result, noise_db, rng)
 
     _report_dead(np.flatnonzero(dead).tolist(), np.flatnonzero(~live & ~dead).tolist(), found)
@@ -106,7 +101,7 @@ def _test_without_model(
     if not verdicts.working:
         found.unknown |= dict.fromkeys(("dead", "stuck"), "No single bit moved the power by more than its noise.")
         if prober.remaining >= 3:
-            found.faults.append(Fault("no_response", _NO_RESPONSE))
+            found.faults.append(Fault("no_response", NO_RESPONSE))
         return
     silent = set(everyone) - {bit.element for bit in verdicts.working}
     dead = silent & {bit.element for bit in verdicts.stuck}
@@ -156,10 +151,11 @@ def _test_attenuator_law(prober: Prober, result: Survey, beam: Integers, found: 
         found.faults.append(Fault("attenuator_law", message))
 
 
-def _sense_is_reversed(prober: Prober, beam: Integers) -> bool | None:
+def _sense_is_reversed(prober: Prober, meter: VectorMeter, beam: Integers) -> bool | None:
     """Advance the whole beam by a quarter turn, and see which way a vector meter says that it went."""
     ahead = prober.nearest_phase(1j * prober.states[prober.rows, beam])
-    first, second, again = (prober.field(prober.at_full_gain(codes)) for codes in (beam, ahead, beam))
+    settings = (prober.at_full_gain(codes) for codes in (beam, ahead, beam))
+    first, second, again = (prober.measurer.take(codes, lambda: read_field(meter)) for codes in settings)
     turn = np.angle(second * first.conjugate())
     steady = abs(again - first) < 0.3 * abs(first)
     return bool(turn < 0) if steady and abs(np.sin(turn)) > 0.5 else None

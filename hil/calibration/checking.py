@@ -5,21 +5,23 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 
-from hil.adaptive.adaptation import seed_number
-from hil.adaptive.readings import BudgetSpentError, read_power
+from hil.acquisition import BudgetSpentError
+from hil.acquisition.measurer import planned_checks
+from hil.acquisition.readings import read_power
 from hil.arrays import Direction
 from hil.calibration.bits import bits_of
 from hil.calibration.channel_tests import examine_channels, survey_readings
-from hil.calibration.findings import Checkup, Fault, Findings
+from hil.calibration.findings import Checkup, Fault, Findings, readings_fault
 from hil.calibration.probing import Prober, Progress
 from hil.calibration.reaching import reach_devices
+from hil.calibration.survey import fewest_readings
 from hil.devices import Rig, tripped_generator
 from hil.errors import BadReplyError, DeviceError, InputError
+from hil.seeds import seed_number
 
 _REPEATS = 12
 _FEWEST = 3
 _UNSTEADY_DB = 1.0
-_CHANGED_DB = 3.0
 _TESTS = ("dead", "stuck", "swapped", "reversed_phase")
 
 
@@ -49,20 +51,20 @@ def check(
     prober = Prober(rig, readings or _usual_readings(rig), settle_s, on_reading)
     with ExitStack() as stack:
         devices, faults = reach_devices(rig, stack)
-        found, levels_dbm = Findings(faults), []
-        with prober.guarded():
+        found, levels_dbm, started = Findings(faults), [], time.perf_counter()
+        with prober.opened():
             with suppress(BudgetSpentError):
                 for _ in range(_REPEATS):
-                    levels_dbm.append(prober.power_dbm(prober.resting[0]))
+                    levels_dbm.append(prober.measurer.take(prober.resting.codes, lambda: read_power(rig.meter)))
             if len(levels_dbm) < 2:
                 raise DeviceError("Link faults used up the readings before the meter's noise could be measured.")
-            reading_s = float(np.median(prober.durations_s))
+            reading_s = (time.perf_counter() - started) / prober.measurer.readings
             power_dbm, noise_db = _judge_meter(levels_dbm, found)
             channels = Findings()
-            with prober.keeping_back(1):
+            with prober.watching(fewest_readings(prober.elements) + 4):
                 examine_channels(rig, prober, source, noise_db, channels, np.random.default_rng(run_seed))
-            found.add(_unless_changed(channels, rig, prober, power_dbm, noise_db))
-    spent, steps_s = prober.measurer, prober.durations_s[_REPEATS:][: survey_readings(prober.elements)]
+            found.add(_if_supported(channels, rig, prober))
+    spent, steps_s = prober.measurer, prober.durations_s[: survey_readings(prober.elements)]
     if spent.discarded > max(2, 0.02 * spent.readings):
         message = f"{spent.discarded} of {spent.readings + spent.discarded} readings failed."
         found.faults.append(Fault("link", f"{message} Check the cables, baud, timeout_s and the meter's range."))
@@ -79,32 +81,27 @@ def check(
         readings=spent.readings,
         discarded_readings=spent.discarded,
         seed=run_seed,
-        codes=prober.resting[0],
+        codes=prober.resting.codes,
     )
 
 
-def _unless_changed(channels: Findings, rig: Rig, prober: Prober, power_dbm: float, noise_db: float) -> Findings:
-    """Once the source has gone, every bit that is left to test seems stuck."""
-    # A lagging meter would give the reading of the last test in place of the quiescent beam's.
-    if channels.faults and all(fault.kind == "lagging" for fault in channels.faults):
+def _if_supported(channels: Findings, rig: Rig, prober: Prober) -> Findings:
+    """Once the source has gone or the meter has stopped, every bit that is left to test seems stuck."""
+    if (fault := readings_fault(prober.monitor)) is None:
+        channels.unknown |= {each.kind: each.message for each in prober.monitor.findings}
         return channels
-    now_dbm = None
-    with suppress(BudgetSpentError):
-        now_dbm = prober.probe_dbm(prober.resting[0])
-    if now_dbm is None or abs(now_dbm - power_dbm) <= max(_CHANGED_DB, 6 * noise_db):
-        return channels
-    message = (
-        f"The quiescent beam read {power_dbm:.1f} dBm at the start and {now_dbm:.1f} dBm at the end. "
-        f"{tripped_generator(rig) or 'Look at the source, the cables and the supplies.'} Then check again."
-    )
+    if fault.kind != "unsteady":
+        return Findings([fault], unknown=dict.fromkeys(_TESTS, "The readings do not follow the codes."))
+    advice = tripped_generator(rig) or "Look at the source, the cables and the supplies."
     unknown = dict.fromkeys(_TESTS, "The set-up changed during the tests.")
-    return Findings([Fault("unsteady", message)], unknown=unknown)
+    return Findings([Fault(fault.kind, f"{fault.message} {advice} Then check again.")], unknown=unknown)
 
 
 def _usual_readings(rig: Rig) -> int:
     """A cap that is seldom reached, since the test of a bit ends as soon as it is clear."""
     elements, bits = rig.array.elements, len(bits_of(Prober(rig, 1), 0))
-    return _REPEATS + survey_readings(elements) + 60 + 4 * elements * (bits + 2)
+    readings = _REPEATS + survey_readings(elements) + 60 + 4 * elements * (bits + 2)
+    return readings + planned_checks(readings)
 
 
 def _check_devices(rig: Rig, readings: int) -> Checkup:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from hil.acquisition.monitor import Monitor
 from hil.arrays.types import Complexes
 from hil.quantization import Codes
 
@@ -58,3 +59,20 @@ class Checkup:
     seed: int | None = None
     codes: Codes | None = None
     """The quiescent beam, which the hardware now holds."""
+
+
+NO_RESPONSE = (
+    "The power hardly follows the phase codes. Either no source is heard, or the rig does not follow the phase codes. "
+    "Check that the source is on and above the meter's floor, that the meter measures afresh for each query, and "
+    "that the controller listens and latches."
+)
+
+
+def readings_fault(monitor: Monitor) -> Fault | None:
+    """What the acquisition found wrong with the readings. A source must be on, so silence is a fault here.
+
+    A meter's floor is none, since the fit allows for it.
+    """
+    if monitor.fault and monitor.fault.kind != "floor":
+        return Fault(monitor.fault.kind, monitor.fault.message)
+    return None if monitor.responds or not monitor.noise.differences_db else Fault("no_response", NO_RESPONSE)

@@ -1,35 +1,38 @@
-"""Readings for a calibration or a check, and leaving the hardware in a known state however they end."""
+"""The settings that a calibration or a check reads, and the nominal tables that it plans them with."""
 
-import cmath
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from hil.adaptive.readings import Measurer, read_power
-from hil.adaptive.stopping import rescued
+from hil.acquisition import Measurer, Resting, left_latched
+from hil.acquisition.measurer import planned_checks
 from hil.arrays.types import Complexes, Integers
-from hil.devices import Rig, VectorMeter
+from hil.devices import Rig
 from hil.errors import BadReplyError, DeviceError, InputError
 from hil.quantization import Codes
 
-_Value = TypeVar("_Value")
 Progress = Callable[[int], None]
 """Called after each reading with the number that the run plans to take."""
+_LAST_CHECK = 2
+"""Readings kept back for the reference at the end, and for a setting that differs from it."""
 
 
 class Prober:
     """A rig's controller and meter under one budget. It knows the nominal tables only."""
 
-    def __init__(self, rig: Rig, budget: int, settle_s: float = 0.0, on_reading: Progress | None = None) -> None:
+    def __init__(
+        self, rig: Rig, budget: int, settle_s: float = 0.0, on_reading: Progress | None = None, *, vector: bool = False
+    ) -> None:
         if not isinstance(budget, int | np.integer) or budget < 1:
             raise InputError(f"readings must be a whole number from 1 up, but is {budget!r}.")
-        if not 0 <= settle_s <= 3600:
-            raise InputError(f"settle_s must be from 0 to 3600, but is {settle_s:g}.")
-        self._on_reading = on_reading
-        self.measurer = Measurer(rig.controller, rig.meter, budget, settle_s=settle_s)
+        self._rig = rig
+        listener = None if on_reading is None else lambda _: on_reading(budget)
+        self.measurer = Measurer(
+            rig.controller, rig.meter, budget, settle_s=settle_s, on_reading=listener, vector=vector
+        )
+        self.monitor = self.measurer.monitor
         self.nominal = rig.controller.quantizer
         self.elements = self.nominal.elements
         self.rows = np.arange(self.elements)
@@ -39,30 +42,35 @@ class Prober:
         """The attenuator codes that pass most."""
         self.states: Complexes = self.phases * self.levels[self.rows, self.full_gain][:, None]
         """The nominal excitation for each phase code at full gain, shape (elements, codes)."""
-        self.resting = (rig.quiescent_codes(), "quiescent")
-        """The setting to leave in the hardware, and its name."""
+        self.resting = Resting(rig.quiescent_codes(), "quiescent")
+        """The setting to leave in the hardware."""
         self.durations_s: list[float] = []
-        self._unread = self._kept_back = 0
+        self._unread = 0
+        self._watching = False
 
     @property
     def remaining(self) -> int:
-        return self.measurer.remaining
-
-    @property
-    def spent(self) -> int:
-        """Readings taken, failed or kept back."""
-        return self.measurer.budget + self._kept_back - self.remaining
+        """Readings that a method may still plan on."""
+        return self.measurer.spare
 
     @contextmanager
-    def keeping_back(self, readings: int) -> Iterator[None]:
-        """Within this block, the budget ends this many readings early."""
-        self._kept_back = min(readings, self.remaining)
-        self.measurer.budget -= self._kept_back
-        try:
-            yield
-        finally:
-            self.measurer.budget += self._kept_back
-            self._kept_back = 0
+    def watching(self, fewest: int, keep_back: int = 0) -> Iterator[None]:
+        """Read a reference at intervals in this block and at its end, as far as that leaves ``fewest`` readings."""
+        measurer = self.measurer
+        room = max(measurer.remaining - keep_back - fewest, 0)
+        last = min(room, _LAST_CHECK)
+        checks = min(planned_checks(measurer.remaining - keep_back - last), room - last)
+        with measurer.keeping_back(keep_back):
+            with measurer.keeping_back(last, checks):
+                self._watching = checks > 0
+                try:
+                    yield
+                finally:
+                    self._watching = False
+            until = measurer.readings + last
+            while self.monitor.time and measurer.readings < until and measurer.spare > 0:
+                measurer.check(thorough=True)
+        self.monitor.conclude()
 
     @property
     def has_quadrature(self) -> bool:
@@ -78,7 +86,9 @@ class Prober:
         return np.asarray(np.abs(np.angle(self.states * wanted.conj()[:, None])).argmin(axis=1))
 
     def power_dbm(self, codes: Codes) -> float:
-        return self._take(codes, lambda: read_power(self.measurer.meter))
+        """A reading, with the bench's slow drift taken out."""
+        with self._step():
+            return self.measurer.measure(codes, "probe") - self.monitor.drift_db()
 
     def probe_dbm(self, codes: Codes) -> float | None:
         """As ``power_dbm``, but None at a setting that the meter cannot read, as in a null below its range."""
@@ -93,40 +103,23 @@ class Prober:
         return power_dbm
 
     def field(self, codes: Codes) -> complex:
-        def read() -> complex:
-            value = complex(cast(VectorMeter, self.measurer.meter).read_complex())
-            if not cmath.isfinite(value) or abs(value) > 1e20:
-                raise BadReplyError(f"The meter gave {value}, which is no reading.")
-            return value
+        """As ``power_dbm``, for a prober that reads vectors."""
+        with self._step():
+            return complex(self.measurer.measure_field(codes, "probe") * 10 ** (-self.monitor.drift_db() / 20))
 
-        return self._take(codes, read)
+    def opened(self, note: Callable[[], str] = str) -> AbstractContextManager[None]:
+        """Open the rig, and end with ``resting`` latched. An error or Ctrl-C gains ``note()``."""
+        return left_latched(
+            self._rig,
+            ("controller", "meter"),
+            lambda: self.resting,
+            progress=lambda: (note(), {"readings": self.measurer.readings}),
+        )
 
     @contextmanager
-    def guarded(self, note: Callable[[], str] = str) -> Iterator[None]:
-        """End with ``resting`` latched. An error or Ctrl-C gains ``note()`` and the hardware's state."""
-
-        def rescue() -> tuple[str, dict[str, Any]]:
-            state, details = self._rescue()
-            return note() + state, details
-
-        with rescued(rescue):
-            yield
-            self.measurer.controller.apply(self.resting[0])
-
-    def _take(self, codes: Codes, read: Callable[[], _Value]) -> _Value:
+    def _step(self) -> Iterator[None]:
         started = time.perf_counter()
-        value = self.measurer.take(codes, read)
+        yield
         self.durations_s.append(time.perf_counter() - started)
-        if self._on_reading:
-            self._on_reading(self.measurer.budget + self._kept_back)
-        return value
-
-    def _rescue(self) -> tuple[str, dict[str, Any]]:
-        codes, name = self.resting
-        details = {"readings": self.measurer.readings}
-        try:
-            self.measurer.controller.apply(codes)
-        except (DeviceError, KeyboardInterrupt):
-            state = f"The hardware's state is unknown: the {name} beam could not be latched."
-            return state, {**details, "hardware": "unknown"}
-        return f"The {name} beam is latched.", {**details, "hardware": name, **codes.as_json()}
+        if self._watching and not self.monitor.fault:
+            self.measurer.check_if_due()

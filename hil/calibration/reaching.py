@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.acquisition import Resting
 from hil.arrays.units import power_db
 from hil.calibration.findings import Fault
 from hil.devices import Positioner, Rig, Source, tripped_generator
 from hil.digital import Receiver
 from hil.errors import DeviceError
+from hil.hardware_state import UNKNOWN, note_state
 
 _BLOCKS = 8
 """Tries for one clean block."""
@@ -40,17 +42,22 @@ def reach_devices(rig: Rig, stack: ExitStack) -> tuple[dict[str, str], list[Faul
             lines.append("Reached: " + ", ".join(f"[{role}]" for role in answers) + ".")
         details = {}
         if "controller" in rig.devices:
-            latched = "controller" in answers
-            lines.append("The quiescent beam is latched." if latched else "The hardware's state is unknown.")
-            details["hardware"] = "quiescent" if latched else "unknown"
+            state = note_state(_quiescent(rig).latched() if "controller" in answers else UNKNOWN)
+            lines.append(state.sentence)
+            details = state.as_json()
         raise DeviceError("\n".join(lines), devices={**answers, **failures}, unreachable=list(failures), **details)
     return answers, faults
+
+
+def _quiescent(rig: Rig) -> Resting:
+    return Resting(rig.quiescent_codes(), "quiescent")
 
 
 def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
     device = rig.devices[role]
     if role == "controller":
         rig.controller.apply(rig.quiescent_codes(), everything=True)
+        note_state(_quiescent(rig).latched())
         keys = rig.description.get(role, {})
         if keys.get("driver") == "text" and not any(map(keys.get, ("acknowledge", "echo", "heartbeat_reply"))):
             return "the quiescent beam was sent; it acknowledges nothing, so only readings can show that it listens"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.estimate import DB_PER_NEPER, Estimate
 from hil.calibration.probing import Prober
@@ -45,7 +45,7 @@ def rotate_elements(prober: Prober, readings: int, rng: np.random.Generator) -> 
     """Turn each element's phase once round while the others rest, and read its share off the power's cosine."""
     keep = prober.remaining - readings
     trials = rng.integers(prober.states.shape[1], size=(_TRIALS, prober.elements))
-    trials[0] = prober.resting[0].phase
+    trials[0] = prober.resting.codes.phase
     try:
         tried = 10 ** (np.array([prober.power_dbm(prober.at_full_gain(each)) for each in trials]) / 20)
         # With arbitrary channel phases the quiescent setting may be a null, which is no place to start from.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.estimate import DEAD_BELOW, Estimate, named
 from hil.calibration.probing import Prober

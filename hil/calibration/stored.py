@@ -1,8 +1,6 @@
 """Calibration files: versioned JSON, in which a complex number is [re, im] and elements count from 1."""
 
 import json
-import logging
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +9,13 @@ import numpy as np
 from hil.arrays import Direction
 from hil.arrays.types import Complexes, Reals
 from hil.calibration.record import Calibration
+from hil.complex_pairs import TABLE_DIGITS, from_pairs, to_pairs
 from hil.errors import InputError
 from hil.files import PathLike, check_writable, file_errors, read_text, write_atomically
 from hil.version import __version__
 
 FORMAT = "arrayhil calibration"
 FORMAT_VERSION = 1
-_log = logging.getLogger(__name__)
 
 
 def check_destination(path: PathLike) -> None:
@@ -39,26 +37,19 @@ def write_calibration(path: PathLike, calibration: Calibration) -> Path:
         **{key: getattr(calibration, key) for key in ("residual_db", "uncertainty_deg", "uncertainty_db")},
         "source_deg": [calibration.source.theta_deg, calibration.source.phi_deg],
         "dead_elements": [element + 1 for element in calibration.dead_elements],
-        "channel_gains": _pairs(calibration.channel_gains),
+        "channel_gains": to_pairs(calibration.channel_gains),
         "array": {
             "positions_m": calibration.positions_m.tolist(),
-            "model_response": _pairs(calibration.model_response),
+            "model_response": to_pairs(calibration.model_response),
         },
         "wiring": dict(calibration.wiring),
         **{
-            key: _pairs(getattr(calibration, key))
+            key: _table(getattr(calibration, key))
             for key in ("nominal_phase_states", "nominal_attenuator_states", "phase_states", "attenuator_states")
         },
     }
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items())
-    text, target = "{\n" + ",\n".join(lines) + "\n}\n", Path(path)
-    # The old file is copied and not moved, so that there is no moment at which the rig has none.
-    if target.is_file() and target.stat().st_size:
-        names = (target.with_name(f"{target.stem}.{number}{target.suffix}") for number in count(1))
-        with file_errors(path, "read"):
-            kept = write_atomically(next(name for name in names if not name.exists()), target.read_bytes())
-        _log.warning("%s was already there, and is kept as %s.", target, kept)
-    return write_atomically(target, text)
+    return write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def read_calibration(path: PathLike) -> Calibration:
@@ -142,12 +133,8 @@ def _reals(record: dict[str, Any], key: str, *shapes: tuple[int | None, ...]) ->
 
 
 def _complexes(record: dict[str, Any], key: str, *shapes: tuple[int | None, ...]) -> Complexes:
-    return np.asarray(_reals(record, key, *((*shape, 2) for shape in shapes)) @ [1, 1j])
+    return from_pairs(_reals(record, key, *((*shape, 2) for shape in shapes)))
 
 
-def _pairs(values: Complexes | None) -> Any:
-    if values is None:
-        return None
-    pairs = np.stack([values.real, values.imag], axis=-1)
-    # Tables are large, and no meter gives nine digits.
-    return (pairs.round(9) if values.ndim > 1 else pairs).tolist()
+def _table(states: Complexes | None) -> Any:
+    return None if states is None else to_pairs(states, TABLE_DIGITS if states.ndim > 1 else None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.estimate import Estimate, residual_db
 from hil.calibration.probing import Prober
@@ -40,8 +40,6 @@ class Survey:
     """(element, bit) of the phase bits that the model holds still."""
     ambiguous: bool = False
     """Whether quite different responses explain the readings as well."""
-    lagging: bool = False
-    """Whether the readings fit the setting before their own, and not their own."""
 
     def excitations(self, codes: Integers | None = None) -> Complexes:
         return np.asarray(self.states[np.arange(len(self.states)), self.codes if codes is None else codes])
@@ -58,19 +56,7 @@ class Survey:
         residual = residual_db(np.sqrt(self.powers), predicted, 2 * len(fit.terms))
         estimate = Estimate(fit.responses, fit.errors(excitations), residual)
         objection = None
-        if self.lagging:
-            objection = (
-                "Each reading belongs to the setting before it. Make the meter's query start a new measurement, "
-                "or raise settle_s."
-            )
-        elif (spread_db := float(np.std(10 * np.log10(self.powers)))) < 0.02 or (
-            self.unexplained > 0.5 and spread_db < 1
-        ):
-            objection = (
-                f"The power hardly follows the phase codes: it stays near {self.unit_dbm:.1f} dBm. Check that the "
-                "source is on and above the meter's floor, and that the controller latches."
-            )
-        elif self.unexplained > _POOR_FIT:
+        if self.unexplained > _POOR_FIT:
             objection = (
                 f"One steady source does not explain the readings ({residual:.1f} dB rms is left). Switch other "
                 "sources off, check the shifters' bits and the settling time, or allow more readings."
@@ -116,9 +102,6 @@ def survey(prober: Prober, readings: int, rng: np.random.Generator) -> Survey:
     if prober.remaining > keep:
         read(_most_telling(result, prober.remaining - keep, rng))
         result = fitted()
-    if result.unexplained > _POOR_FIT:
-        late = _explain(result.codes[:-1], np.array(levels_dbm[1:]), prober.states, rng)
-        return replace(result, lagging=late.unexplained < _POOR_FIT / 10 and np.ptp(levels_dbm) > 1)
     return result
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.adaptive.readings import BudgetSpentError
+from hil.acquisition import BudgetSpentError
+from hil.acquisition.measurer import planned_checks
 from hil.arrays.types import Complexes, Integers
 from hil.calibration.estimate import DEAD_BELOW, Estimate, residual_db
 from hil.calibration.probing import Prober
@@ -18,8 +19,9 @@ def fewest_readings(elements: int) -> int:
 
 
 def full_readings(prober: Prober) -> int:
-    """What it takes to read every state once, and to have some to spare for link faults."""
-    return int(1.02 * (_gain_readings(prober.elements) + prober.elements * full_sweep(prober))) + 4
+    """What it takes to read every state once, to check the bench meanwhile, and to allow for link faults."""
+    readings = int(1.02 * (_gain_readings(prober.elements) + prober.elements * full_sweep(prober))) + 6
+    return readings + planned_checks(int(1.1 * readings))
 
 
 @dataclass(frozen=True, eq=False)

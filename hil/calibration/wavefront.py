@@ -18,6 +18,11 @@ _STRAYS = 0.02
 """The share of channels whose phase is anything at all, as with one cable of the wrong length."""
 _POINTING_RAD = np.radians(1.5)
 """How far, rms, the source may be from where it is said to be."""
+_LEAST_TILT_RAD = np.radians(2.0)
+"""A source is seldom placed better than this, so a smaller tilt is not worth a warning."""
+_TILT_CHANCE = 0.02
+_OUTLYING = 5.0
+"""An element whose phase is so many times the spread from the wave does not follow it."""
 _SURE = 4.0
 """The log-odds at which something is reported."""
 _FITS = 2.0
@@ -36,6 +41,10 @@ class Wiring:
     swapped: tuple[tuple[int, int], ...]
     blind_pairs: int
     """Pairs that the wave reaches so nearly in phase that their swap would not show."""
+    unexplained_deg: float = 0.0
+    """The rms phase that the account leaves, over all elements."""
+    strays: tuple[int, ...] = ()
+    """The elements that the account leaves far from the wave."""
 
     @property
     def fits(self) -> bool:
@@ -69,26 +78,47 @@ def read_wiring(measured: Complexes, expected: Complexes, positions_rad: Reals) 
     # With the sense in doubt, swaps that the straight account needs are a fault under either.
     swapped = mirror.swapped if mirrored else straight.swapped
     blind = int(np.sum(gaps < max(5 * best.spread_rad, np.radians(15))))
-    return Wiring(evidence, float(np.degrees(best.spread_rad)), mirrored, swapped, blind)
+    strays = np.flatnonzero(np.abs(best.residuals) > max(_OUTLYING * best.spread_rad, np.radians(15)))
+    spare = max(len(measured) - 1 - tilts.shape[1], 1)
+    left_deg = float(np.degrees(np.linalg.norm(best.residuals) / np.sqrt(spare)))
+    return Wiring(evidence, float(np.degrees(best.spread_rad)), mirrored, swapped, blind, left_deg, (*strays.tolist(),))
 
 
-def other_source(gains: Complexes, positions_rad: Reals, source: Direction) -> Direction | None:
-    """The direction of a plane wave that would explain channel gains measured against ``source``, if one does."""
+def tilted_source(gains: Complexes, positions_rad: Reals, source: Direction) -> Direction | None:
+    """The direction of a plane wave that would explain channel gains measured against ``source``, if one does.
+
+    The tilt must be too large for a pointing error, and too clean for the channels' own errors to have made it.
+    """
     turns = np.exp(1j * np.angle(gains))
     coordinates, axes = _spanned(positions_rad)
-    if len(turns) < 6 or not len(axes) or abs(turns.mean()) > 0.5:
+    spare = len(turns) - 1 - len(axes)
+    if not len(axes) or spare < 2:
         return None
     steps = np.linspace(-1, 1, min(int(8 * np.abs(coordinates).max()) + 9, int(2e4 ** (1 / len(axes)))))
     cosines = np.array(list(product(steps, repeat=len(axes))))
     lengths = np.linalg.norm(cosines, axis=1)
-    cosines = cosines[(lengths <= 1) & ((len(axes) < 3) | (lengths > 0.9))]
-    coherence = np.abs(np.exp(-1j * (cosines - axes @ source.vector) @ coordinates.T) @ turns) / len(turns)
-    if coherence.max() < max(0.85, 1 - len(turns) / 200):
+    shifts = cosines[(lengths <= 1) & ((len(axes) < 3) | (lengths > 0.9))] - axes @ source.vector
+    coherence = np.abs(np.exp(-1j * shifts @ coordinates.T) @ turns) / len(turns)
+    # Of grating lobes, which fit equally well, the nearest is taken.
+    shift = shifts[(coherence - 1e-3 * np.linalg.norm(shifts, axis=1)).argmax()]
+    for _ in range(3):
+        shift = shift + np.linalg.lstsq(coordinates, _about_their_mean(turns * np.exp(-1j * coordinates @ shift)))[0]
+    left, without = (
+        np.sum(_about_their_mean(turns * np.exp(-1j * coordinates @ by)) ** 2) for by in (shift, 0 * shift)
+    )
+    # The chance that one of the tilts tried would fit errors with no tilt in them as well as this.
+    chance = (left / max(without, 1e-30)) ** (spare / 2) * max(1.0, np.sqrt(without / len(turns)) * len(turns))
+    if chance > _TILT_CHANCE or np.linalg.norm(shift) < _LEAST_TILT_RAD:
         return None
-    best = cosines[coherence.argmax()]
+    best = axes @ source.vector + shift
+    best /= max(float(np.linalg.norm(best)), 1.0)
     # A line or a plane leaves part of the direction open, and that part is taken from the source.
     outward = source.vector - axes.T @ axes @ source.vector
-    return Direction.from_vector(best @ axes + outward * np.sqrt((1 - best @ best) / max(outward @ outward, 1e-12)))
+    return Direction.from_vector(best @ axes + outward * np.sqrt(abs(1 - best @ best) / max(outward @ outward, 1e-12)))
+
+
+def _about_their_mean(turns: Complexes) -> Reals:
+    return np.asarray(np.angle(turns * turns.sum().conj()))
 
 
 def _spanned(positions: Reals) -> tuple[Reals, Reals]:

@@ -4,9 +4,10 @@ import numpy as np
 
 from hil.arrays import Direction
 from hil.arrays.types import Complexes, Integers
+from hil.calibration.estimate import named
 from hil.calibration.findings import Fault, Findings
 from hil.calibration.record import CalibratedQuantizer, Calibration
-from hil.calibration.wavefront import Wiring, other_source, read_wiring
+from hil.calibration.wavefront import Wiring, read_wiring, tilted_source
 from hil.devices import Rig
 
 _STALE_DEG = 10.0
@@ -36,7 +37,7 @@ def judge_wiring(
             "the source is elsewhere. Calibrate, move the source by 20 degrees or more, and check again with --source."
         )
         positions_rad = rig.array.wavenumber_rad_m * rig.array.positions_m[sound]
-        if other := other_source(responses[sound] * model[sound].conj(), positions_rad, source):
+        if other := tilted_source(responses[sound] * model[sound].conj(), positions_rad, source):
             reason = (
                 f"The wave seems to come from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}), and not from "
                 f"{source}. Give the true direction with --source."
@@ -90,8 +91,17 @@ def _report_swaps(wiring: Wiring, sound: Integers, source: Direction, found: Fin
     if wiring.blind_pairs == pairs:
         found.unknown["swapped"] = f"A wave from {source} reaches every element at much the same phase. {_MOVE}"
         return
+    if wiring.strays:
+        found.unknown["swapped"] = (
+            f"The wave does not explain the phase of {named(sound[list(wiring.strays)])}, and "
+            f"{wiring.unexplained_deg:.0f} degrees rms is left over all. A cable of another length does that, and so "
+            "do channels that are wired in another order. Compare the wiring with the rig file, or calibrate, move "
+            "the source and check again."
+        )
+        return
     if not wiring.swapped:
-        found.passed.append(f"No swap shows: the phases follow the wave to about {wiring.spread_deg:.0f} degrees rms.")
+        left = f"{wiring.unexplained_deg:.0f} degrees rms"
+        found.passed.append(f"No swap shows: the phases follow the wave to about {left}.")
     if wiring.blind_pairs:
         found.unknown["swapped"] = (
             f"{wiring.blind_pairs} of {pairs} pairs of elements get much the same phase from {source}, so their "

@@ -4,6 +4,8 @@ import io
 import sys
 from collections.abc import Sequence
 
+from hil.cli.interrupts import Interrupts
+from hil.cli.streams import Forgiving
 from hil.version import __version__
 
 COMMANDS = {
@@ -31,24 +33,31 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Help and version import nothing heavy."""
+    return _main(sys.argv[1:] if argv is None else argv, whole_process=False)
+
+
+def script() -> int:
+    """The ``hil`` program. It is ``main``, except that no late signal can change the exit status."""
+    return _main(sys.argv[1:], whole_process=True)
+
+
+def _main(argv: Sequence[str], whole_process: bool) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         # A name that the console cannot show must not cost the result of a run.
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = list(sys.argv[1:] if argv is None else argv)
-    as_json = "--json" in arguments
-    arguments = [argument for argument in arguments if argument != "--json"]
+    as_json, arguments = "--json" in argv, [argument for argument in argv if argument != "--json"]
+    out, err, interrupts = Forgiving(sys.stdout), Forgiving(sys.stderr), Interrupts()
     if arguments == ["--version"]:
-        print(f'{{"version": "{__version__}"}}' if as_json else f"arrayhil {__version__}")
+        print(f'{{"version": "{__version__}"}}' if as_json else f"arrayhil {__version__}", file=out)
         return 0
     if arguments[:1] in ([], ["--help"], ["-h"], ["help"]):
-        print(_help(), file=sys.stderr if as_json else sys.stdout)
-        if as_json:
-            print("{}")
+        print(_help(), file=err if as_json else out)
+        out.write("{}\n" * as_json)
         return 0
+    with interrupts.installed(for_good=whole_process):
+        from hil.cli.running import run
 
-    from hil.cli.running import run
-
-    return run(arguments[0] if arguments else "", arguments[1:], as_json)
+        return run(arguments[0], arguments[1:], as_json, out, err, interrupts)
 
 
 def _help() -> str:

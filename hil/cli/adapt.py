@@ -111,7 +111,7 @@ def command(
         )
     shortfall = None
     if result.fault:
-        shortfall = f"{result.fault} A fall in power may be due to that, and not to a null."
+        shortfall = result.fault
     elif result.target_dbm is not None and result.power_after_dbm > result.target_dbm:
         shortfall = f"The target of {result.target_dbm:g} dBm was not reached. Allow more readings or a wider window."
     elif not result.reached:
@@ -151,7 +151,8 @@ def reading_progress(total: int | None, resumed: bool = False) -> Iterator[Calla
 
 def adaptation_data(result: Adaptation) -> dict[str, Any]:
     keys = (
-        "readings discarded_readings resumed_readings power_before_dbm power_after_dbm improved worst_loss_db seed log"
+        "readings discarded_readings resumed_readings power_before_dbm power_after_dbm improved worst_loss_db seed log "
+        "responded"
     )
     return {
         **result.codes.as_json(),
@@ -162,8 +163,8 @@ def adaptation_data(result: Adaptation) -> dict[str, Any]:
 
 
 def estimate_text(estimate: Estimate) -> str:
-    found = table(estimate.rows()) if estimate.interferers else "No interferer was found."
-    return "\n".join([found, *(textwrap.fill(note, 100) for note in estimate.notes)])
+    found = [table(estimate.rows())] if estimate.interferers else ["No interferer was found."] * estimate.supported
+    return "\n".join([*found, *(textwrap.fill(note, 100) for note in estimate.notes)])
 
 
 def _tracking_text(stretches: Sequence[Stretch]) -> str:
@@ -191,6 +192,9 @@ def _text(result: Adaptation) -> str:
     state = "The adapted setting is latched."
     if not result.improved:
         state = "Nothing was measurably better than the quiescent setting, which is latched."
+    if not result.responded:
+        name = "adapted" if result.improved else "quiescent"
+        state = f"The {name} setting was sent, but the readings cannot tell a quiet scene from a dead rig."
     parts = [_tracking_text(result.tracking)] if result.tracking else []
     parts += [estimate_text(result.estimate)] if result.estimate else []
     parts.append(f"{table(rows, '<<')}\n{state}")

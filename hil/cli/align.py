@@ -1,6 +1,7 @@
 """``hil align``."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,12 +12,11 @@ from hil.arrays import Direction
 from hil.arrays.units import field_db
 from hil.cli import receiving
 from hil.cli.options import RigPath, Tolerance, command_rig
-from hil.cli.output import Result, table
+from hil.cli.output import Result, saved, table
 from hil.digital import Block, align_channels
 from hil.digital.aligning import LEAST_SAMPLES, SIGNALS, AlignmentFit, check_signal
 from hil.digital.receiver import Samples
 from hil.errors import InputError
-from hil.files import set_aside
 from hil.formats.alignment_file import write_alignment
 
 _SECOND_SIGNAL_DB = -13.0
@@ -58,21 +58,20 @@ def command(
     fit = align_channels(run, tuning, signal=signal, array=rig.array, source=direction)  # type: ignore[arg-type]
     doubt = _doubt(fit, tolerance_deg)
     path = out.with_name(f"{out.stem}.rejected{out.suffix}") if doubt else out
-    set_aside(path)
-    write_alignment(path, fit.alignment)
+    file = saved(partial(write_alignment, path, fit.alignment))
     data |= {
         **{key: getattr(fit.alignment, key) for key in ("method", "delays_samples")},
         **{key: getattr(fit, key) for key in ("coherence", "uncertainty_deg", "notes")},
         "channel_gains": fit.alignment.gains,
         "samples": run.shape[1],
-        "file": path,
+        "file": file,
     }
     folder, whole = rig_file.resolve().parent, out.resolve()
     name = (whole.relative_to(folder) if whole.is_relative_to(folder) else whole).as_posix()
     use = f'To use it, give --alignment {out}, or name it in [receiver]: alignment = "{name}"'
     text = "\n".join([_table(fit), f"Phases are good to {fit.uncertainty_deg:.2g} degrees rms.", *fit.notes])
     shortfall = doubt and f"{doubt} The result is in {path} for study, and {out} was not written."
-    return Result(data, text if doubt else f"{text}\nWrote {out}. {use}", shortfall)
+    return Result(data, text if doubt or not file else f"{text}\nWrote {out}. {use}", shortfall)
 
 
 def _longest_run(blocks: Iterable[Block]) -> Samples:

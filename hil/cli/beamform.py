@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,7 @@ from hil.arrays import Direction, excitation
 from hil.arrays.units import power_db
 from hil.cli import receiving
 from hil.cli.options import Look, RigPath, command_rig
-from hil.cli.output import Result, table
+from hil.cli.output import Result, saved, table
 from hil.digital import Beam, Beamformer, Block
 from hil.digital.beamformer import DEFAULT_BLOCK_SAMPLES
 from hil.digital.beams import BEAM_METHODS
@@ -74,7 +75,7 @@ def command(
     from hil.reports.receiver_figures import spectra_figure
 
     figure = spectra_figure(before.powers, after.powers, tuning.sample_rate_hz)
-    plot = save_figure(figure, plot or writer.meta_path.with_suffix(".png"))
+    plot = saved(partial(save_figure, figure, plot or writer.meta_path.with_suffix(".png")))
     before_db, after_db = float(power_db(before.mean_power)), float(power_db(after.mean_power))
     applied = excitation(former.weights)
     data = {

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -14,7 +14,7 @@ from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
 from hil.calibration.phaser_files import read_phaser_calibration
 from hil.calibration.stored import check_destination
 from hil.cli.options import RigPath, Seed, Settle, Source, Tolerance, command_rig
-from hil.cli.output import Result, deferred_progress, table
+from hil.cli.output import Result, deferred_progress, finished, table
 from hil.devices import Rig
 from hil.rig.loading import calibration_path
 
@@ -43,16 +43,9 @@ def command(
     if from_phaser is not None:
         return _imported(rig, from_phaser, direction, out)
     with deferred_progress("Reading") as on_reading:
-        run = calibrate(
-            rig,
-            method=method,
-            readings=readings,
-            source=direction,
-            tolerance_deg=tolerance_deg,
-            settle_s=settle_s,
-            seed=seed,
-            out=out,
-            on_reading=on_reading,
+        options: dict[str, Any] = {"method": method, "readings": readings, "tolerance_deg": tolerance_deg, "seed": seed}
+        run = finished(
+            lambda: calibrate(rig, source=direction, settle_s=settle_s, out=out, on_reading=on_reading, **options)
         )
     calibration = run.calibration
     data = {
@@ -60,11 +53,10 @@ def command(
         **{key: getattr(calibration, key) for key in ("method", "residual_db", "uncertainty_deg", "uncertainty_db")},
         **{key: getattr(run, key) for key in ("notes", "seed", "file")},
         "dead_elements": [element + 1 for element in calibration.dead_elements],
+        "source_deg": calibration.source,
         "rejected": calibration.rejected is not None,
-        "hardware": "quiescent" if calibration.rejected else "calibrated",
-        **run.codes.as_json(),
     }
-    return Result(data, _text(run, rig, out), run.shortfall)
+    return Result(data, _text(run, rig, out, assumed=source is None), run.shortfall)
 
 
 def _imported(rig: Rig, folder: Path, source: Direction | None, out: Path) -> Result:
@@ -77,24 +69,23 @@ def _imported(rig: Rig, folder: Path, source: Direction | None, out: Path) -> Re
     )
 
 
-def _text(run: CalibrationRun, rig: Rig, out: Path) -> str:
+def _text(run: CalibrationRun, rig: Rig, out: Path, assumed: bool) -> str:
     calibration = run.calibration
     if calibration.rejected:
-        return (
-            f"The result is rejected. It is in {run.file} for study, and {out} was not written. "
-            "The rig's quiescent beam is latched."
-        )
+        kept = f" It is in {run.file} for study." if run.file else ""
+        return f"The result is rejected, so {out} was not written.{kept} The rig's quiescent beam is latched."
     lost = f", and {run.discarded_readings} discarded" if run.discarded_readings else ""
     rows = [
         ("Method", calibration.method),
+        ("Source", f"{calibration.source}" + ", assumed from look_deg. If it is elsewhere, give --source." * assumed),
         ("Readings", f"{run.readings}{lost}"),
         ("Residual", f"{calibration.residual_db:.3f} dB rms"),
         ("Uncertainty", f"{calibration.uncertainty_deg:.2f} deg and {calibration.uncertainty_db:.3f} dB rms"),
-        ("File", run.file),
+        ("File", run.file or "not written"),
     ]
     level = "" if run.power_dbm is None else f", and reads {run.power_dbm:.2f} dBm"
     state = f"The calibrated beam is latched{level}."
-    return "\n".join([_gains(calibration), "", table(rows, "<<"), *run.notes, state, *_use(rig, out)])
+    return "\n".join([_gains(calibration), "", table(rows, "<<"), state, *(_use(rig, out) if run.file else ())])
 
 
 def _gains(calibration: Calibration) -> str:

@@ -1,13 +1,14 @@
 """``hil campaign``."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from hil.cli.options import BenchPath
-from hil.cli.output import Result, deferred_progress, table
+from hil.cli.output import Result, deferred_progress, saved, table
 from hil.errors import InputError
 from simulators import Bench
 from simulators.campaign import Campaign, run_campaign
@@ -77,10 +78,11 @@ def _plot(made: Campaign, varied: list[list[str]], names: list[str], out: Path) 
     from hil.reports.campaign import distribution_figure, percentile_figure
     from hil.reports.figures import save_figure
 
-    return [
-        save_figure(percentile_figure(made.summary, varied), out / "percentiles.png"),
-        save_figure(distribution_figure(made.trials, names), out / "distribution.png"),
-    ]
+    figures = {
+        "percentiles.png": percentile_figure(made.summary, varied),
+        "distribution.png": distribution_figure(made.trials, names),
+    }
+    return [path for name, figure in figures.items() if (path := saved(partial(save_figure, figure, out / name)))]
 
 
 def _table(made: Campaign, names: list[str]) -> str:

@@ -39,7 +39,6 @@ def _data(result: Checkup) -> dict[str, Any]:
     return {
         "faults": faults,
         **{key: getattr(result, key) for key in keys.split()},
-        **({"hardware": "quiescent", **result.codes.as_json()} if result.codes else {}),
     }
 
 

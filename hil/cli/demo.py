@@ -10,7 +10,7 @@ import typer
 from hil.adaptive import adapt, read_run_log
 from hil.adaptive.request import usual_readings
 from hil.cli.adapt import adaptation_data, estimate_text, reading_progress
-from hil.cli.output import Result, table
+from hil.cli.output import Result, saved, table
 from hil.errors import InputError, suggest
 from hil.reports.run_report import write_run_report
 from hil.rig import load_rig
@@ -48,7 +48,7 @@ def _nulling(seed: int, readings: int, out: Path) -> Result:
         rig = load_rig(served.write_rig(out / "rig.toml"))
         result = adapt(rig, phase_lsbs=4, readings=readings, seed=seed, log=log, on_reading=on_reading)
     before_db, after_db = bench.sinr_db(result.quiescent), bench.sinr_db()
-    report = write_run_report(read_run_log(log), out / "report.html", truth=bench).resolve()
+    report = saved(lambda: write_run_report(read_run_log(log), out / "report.html", truth=bench).resolve())
     rows = [
         ("", "before", "after"),
         ("Output power, dBm (measured)", f"{result.power_before_dbm:.1f}", f"{result.power_after_dbm:.1f}"),
@@ -58,5 +58,6 @@ def _nulling(seed: int, readings: int, out: Path) -> Result:
     return Result(
         {"sinr_before_db": before_db, "sinr_after_db": after_db, "report": report, **adaptation_data(result)},
         f"{found}{table(rows)}\nSINR rose {after_db - before_db:.1f} dB in {result.readings} readings.\n"
-        f"Report: {report}",
+        f"Report: {report or 'not written'}",
+        result.fault,
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.cli.beamform import form_beam
-from hil.cli.output import Result, table
+from hil.cli.output import Result, saved, table
 from hil.digital import Beam, Beamformer, Covariance, Receiver, Tuning, align_channels, find_directions, sound_blocks
 from hil.digital.alignment import Aligned
 from hil.digital.receiver import Samples
@@ -65,7 +65,7 @@ def run(seed: int, out: Path) -> Result:
     receiver_figures.draw_constellation(axes[1], after.symbols, f"MVDR: SINR {after.sinr_db:.1f} dB")
     receiver_figures.draw_directions(axes[2], estimate)
     receiver_figures.draw_spectra(axes[3], spectra[0].powers, spectra[1].powers, tuning.sample_rate_hz)
-    report = save_figure(figure, out / "sdr.png").resolve()
+    report = saved(lambda: save_figure(figure, out / "sdr.png").resolve())
     data = {
         "sinr_before_db": before.sinr_db,
         "sinr_after_db": after.sinr_db,

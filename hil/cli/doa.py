@@ -1,6 +1,7 @@
 """``hil doa``."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ from hil.arrays import Direction
 from hil.arrays.types import Complexes
 from hil.cli import receiving
 from hil.cli.options import Look, Plot, RigPath, command_rig
-from hil.cli.output import Result, table
+from hil.cli.output import Result, saved, table
 from hil.digital import find_directions
 from hil.digital.covariance import CovarianceAndMean
 from hil.digital.doa import DirectionEstimate
@@ -119,7 +120,7 @@ def command(
         from hil.reports.figures import save_figure
         from hil.reports.receiver_figures import direction_figure
 
-        save_figure(direction_figure(estimate), plot)
+        plot = saved(partial(save_figure, direction_figure(estimate), plot))
     return _result(estimate, sources, {**data, "plot": plot}, counted_blind=count is None)
 
 

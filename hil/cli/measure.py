@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,11 +15,11 @@ from hil.adaptive.run_log import read_run_log
 from hil.arrays import Polarization
 from hil.arrays.types import Reals
 from hil.arrays.units import field_db
-from hil.cli.options import Csv, Plot, RigPath, Settle, command_rig
-from hil.cli.output import Result, progress, table
+from hil.cli.options import Csv, Plot, RigPath, Settle, check_outputs, command_rig
+from hil.cli.output import Result, finished, progress, saved, table
 from hil.devices import Rig
 from hil.errors import InputError
-from hil.files import check_writable, read_text, set_aside
+from hil.files import read_text
 from hil.formats.excitation_table import check_table_name
 from hil.formats.tables import write_csv
 from hil.measurement import Measurement, measure_beam, measure_elements
@@ -65,22 +66,15 @@ def command(
         raise InputError("--embedded measures elements and --adapted measures a beam. Choose one.")
     check_plot_name(plot)
     check_table_name(csv)
-    for path in filter(None, [csv, plot]):
-        check_writable(path)
+    check_outputs(csv, plot)
     angles = {"theta_deg": parse_angles("--theta", theta), "phi_deg": parse_angles("--phi", phi)}
     rig = command_rig(rig_file)
     with _position_progress() as on_position:
         options: dict[str, Any] = {**angles, "averages": averages, "settle_s": settle_s, "restart": restart}
         options |= _read_codes(adapted, rig) if adapted else {}
-        result = (measure_elements if embedded else measure_beam)(rig, out, on_position=on_position, **options)
-    if csv:
-        set_aside(csv)
-        _write_table(csv, result)
-    if plot:
-        from hil.reports.figures import save_figure
-        from hil.reports.measured_patterns import measured_figure
-
-        save_figure(measured_figure(result.theta_deg, result.phi_deg, result.names, result.responses), plot)
+        measure = measure_elements if embedded else measure_beam
+        result = finished(lambda: measure(rig, out, on_position=on_position, **options))
+    csv, plot = csv and saved(partial(_write_table, csv, result)), plot and saved(partial(_draw, plot, result))
     keys = (
         "store log names theta_deg phi_deg has_phase positions resumed_positions readings pointing_error_deg noise_db"
     )
@@ -152,7 +146,14 @@ def _position_progress() -> Iterator[Progress]:
         yield show
 
 
-def _write_table(path: Path, result: Measurement) -> None:
+def _draw(path: Path, result: Measurement) -> Path:
+    from hil.reports.figures import save_figure
+    from hil.reports.measured_patterns import measured_figure
+
+    return save_figure(measured_figure(result.theta_deg, result.phi_deg, result.names, result.responses), path)
+
+
+def _write_table(path: Path, result: Measurement) -> Path:
     theta, phi = np.meshgrid(result.theta_deg, result.phi_deg, indexing="ij")
     columns = {"theta_deg": theta.ravel(), "phi_deg": phi.ravel()}
     for name, values in zip(result.names, result.responses.reshape(theta.size, -1).T, strict=True):
@@ -160,7 +161,7 @@ def _write_table(path: Path, result: Measurement) -> None:
         columns[f"{title}_db" if result.has_phase else f"{title}_dbm"] = field_db(values).round(4)
         if result.has_phase:
             columns[f"{title}_deg"] = np.angle(values, deg=True).round(3)
-    write_csv(path, list(columns), np.transpose(list(columns.values())).tolist())
+    return write_csv(path, list(columns), np.transpose(list(columns.values())).tolist())
 
 
 def _text(result: Measurement, rig: Rig, embedded: bool, csv: Path | None, plot: Path | None) -> str:

@@ -10,8 +10,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from hil.devices import Rig
+from hil.driver import Wire
 from hil.errors import InputError
-from hil.formats.driver_section import Wire
+from hil.files import check_writable
 from hil.rig import load_rig
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
@@ -37,6 +38,12 @@ command_wire: ContextVar[Wire | None] = ContextVar("command_wire", default=None)
 def command_rig(path: Path, *, calibration: Literal["required", "optional"] = "required") -> Rig:
     """The rig of a command. Every command loads its rig here."""
     return load_rig(path, wire=command_wire.get(), calibration=calibration)
+
+
+def check_outputs(*paths: Path | None) -> None:
+    """Refuse a file that could not be written, before any work is done or any hardware moves."""
+    for path in filter(None, paths):
+        check_writable(path)
 
 
 def offer_options(wrapper: Callable[..., Any], group: Callable[..., Any], in_place_of: str = "") -> None:

@@ -2,19 +2,23 @@
 
 import json
 import math
-import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TypeVar, cast
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from hil.arrays import Direction
+from hil.cli.streams import Forgiving
+from hil.complex_pairs import to_pairs
+from hil.errors import InputError, UnsavedError
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -31,19 +35,27 @@ class Result:
 
 @dataclass
 class Printer:
-    stream: TextIO
+    stream: Forgiving
     as_json: bool
     printed: bool = False
+    unsaved: list[str] = field(default_factory=list)
+    """Why a file of the result could not be written, for each that could not."""
 
-    def show(self, data: Mapping[str, Any], text: str) -> None:
-        """Only the first call prints, so that standard output is exactly one JSON object."""
-        if not self.printed and (self.as_json or text):
-            try:
-                print(json.dumps(jsonable(data)) if self.as_json else text, file=self.stream, flush=True)
-            except BrokenPipeError:
-                # The reader, such as head, has had enough. Python would complain again when it flushes at exit.
-                os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
-        self.printed = True
+    def show(self, data: Mapping[str, Any], text: str, *, last: bool = False) -> None:
+        """Only the first call prints, so that standard output is exactly one JSON object.
+
+        If that fails, the result goes to standard error, and an ``InputError`` is raised unless this is the ``last``
+        thing that the command does.
+        """
+        if self.printed:
+            return
+        self.printed, line = True, json.dumps(jsonable(data)) if self.as_json else text
+        self.stream.write(line and line + "\n")
+        # A closed pipe means that the reader, such as head, has had enough.
+        if line and (failure := self.stream.failure) and not isinstance(failure, BrokenPipeError):
+            print(line, file=sys.stderr)
+            if not last:
+                raise InputError(f"Standard output cannot be written: {failure}. The result is shown above.")
 
 
 printer: ContextVar[Printer] = ContextVar("printer")
@@ -52,6 +64,24 @@ printer: ContextVar[Printer] = ContextVar("printer")
 def announce(result: Result) -> None:
     """Print a result now, for a command that goes on running afterwards."""
     printer.get().show(result.data, result.text)
+
+
+def saved(write: Callable[[], Path]) -> Path | None:
+    """Write one file of a finished result. If that fails, the result is still printed, and the exit status is 2."""
+    try:
+        return write()
+    except InputError as error:
+        printer.get().unsaved.append(str(error))
+        return None
+
+
+def finished(job: Callable[[], _Result]) -> _Result:
+    """The result of a job that saves its own file. If only the saving fails, it goes as for ``saved``."""
+    try:
+        return job()
+    except UnsavedError as error:
+        printer.get().unsaved.append(str(error))
+        return cast(_Result, error.result)
 
 
 def jsonable(value: Any) -> Any:
@@ -63,7 +93,7 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
     if isinstance(value, complex):
-        return jsonable([value.real, value.imag])
+        return jsonable(to_pairs(value))
     if isinstance(value, Direction):
         return [value.theta_deg, value.phi_deg]
     if isinstance(value, float) and not math.isfinite(value):

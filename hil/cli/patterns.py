@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ import typer
 
 from hil.arrays import Direction, PatternSet
 from hil.cli.options import Plot
-from hil.cli.output import Result
+from hil.cli.output import Result, saved
 from hil.cli.pattern_summary import field_table, overview, phase_origin, port_figures, port_table, span
 from hil.errors import InputError
 from hil.formats.pattern_store import SUFFIX, is_store, write_store
@@ -96,15 +97,14 @@ def command(
             notes.append("Power is not checked: that needs a stated power, and all of phi on a fine enough grid.")
     for finding in findings:
         _log.warning("%s", finding.message)
-    if out is not None:
-        write_store(out, found.for_beamforming())
+    if out is not None and saved(partial(write_store, out, found.for_beamforming())):
         notes.append(f"The store is {out}.")
     if plot is not None:
         from hil.reports.element_patterns import element_patterns_figure
         from hil.reports.figures import save_figure
 
-        save_figure(element_patterns_figure(patterns, plane, found.has_phase), plot)
-        notes.append(f"The plot is {plot}.")
+        if saved(partial(save_figure, element_patterns_figure(patterns, plane, found.has_phase), plot)):
+            notes.append(f"The plot is {plot}.")
     data |= {"findings": [asdict(finding) for finding in findings], "notes": notes}
     verdict = f"{len(findings)} finding{'s' * (len(findings) > 1)}: see the warnings" if findings else "nothing found"
     text = "\n\n".join(

@@ -1,13 +1,14 @@
 """``hil reproduce``."""
 
 import logging
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hil.cli.output import Result, progress, table
+from hil.cli.output import Result, progress, saved, table
 from hil.errors import InputError, suggest
 from hil.formats.tables import write_csv
 from hil.reports.figures import save_figure
@@ -29,13 +30,14 @@ def command(
     # Each of the many runs would otherwise introduce itself.
     logging.getLogger("hil").setLevel(logging.WARNING)
     made: Reproduction = run(progress, **({} if seeds is None else {"seeds": seeds}))
-    written = [save_figure(figure, out / f"{paper}-{name}.png") for name, figure in made.figures.items()]
+    files = [saved(partial(save_figure, figure, out / f"{paper}-{name}.png")) for name, figure in made.figures.items()]
     parts = [made.model]
     for name, rows in made.tables.items():
         cells = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-        written.append(write_csv(out / f"{paper}-{name}.csv", cells[0], cells[1:]))
+        files.append(saved(partial(write_csv, out / f"{paper}-{name}.csv", cells[0], cells[1:])))
         align = "".join("<" if isinstance(value, str) else ">" for value in rows[0].values())
         parts.append(f"{name}\n{table(cells, align)}")
+    written = [path for path in files if path]
     parts += [*made.notes, "\n".join(f"Wrote {path}" for path in written)]
     data = {"model": made.model, "tables": made.tables, "notes": made.notes, "files": written}
     return Result(data, "\n\n".join(parts))

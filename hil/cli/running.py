@@ -1,104 +1,148 @@
-"""Running one subcommand: its arguments, its messages, signals and the exit status."""
+"""Running one subcommand: its arguments, its messages, and how it ends."""
 
 import logging
+import os
 import shlex
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from functools import wraps
 from importlib import import_module
-from typing import Any
+from typing import Any, TextIO, cast
 
 import typer
 
 from hil.cli import COMMANDS
+from hil.cli.interrupts import Interrupts
 from hil.cli.output import Printer, Result, printer
+from hil.cli.streams import Forgiving
 from hil.cli.wire_options import uses_a_rig, with_wire_options
-from hil.errors import DeviceError, HilError, InputError, Interrupted, suggest
+from hil.errors import DeviceError, HilError, InputError, UnsteadyError, suggest
+from hil.hardware_state import UNTOUCHED, HardwareRecord, recording_hardware
 from hil.rig.shadowing import refuse_shadowed
+from hil.safety import whole_run
 
 _EPILOG = "With --json, standard output is one JSON object, and all else goes to standard error."
+DONE, BAD_INPUT, DEVICE_FAULT, NOT_REACHED, INTERRUPTED = 0, 2, 3, 4, 130
 
 
 class _StoppedError(Exception):
-    """Carries Ctrl-C past typer, which would swallow the message about the hardware's state."""
+    """Carries an exception past typer, which would swallow Ctrl-C and exit by itself on some others."""
 
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        print(prefix + record.getMessage(), file=sys.stderr)
 
 
-def run(name: str, arguments: list[str], as_json: bool) -> int:
-    out = Printer(sys.stdout, as_json)
-    printer.set(out)
-    try:
-        with _messages(), _termination_as_interrupt(), redirect_stdout(sys.stderr if as_json else sys.stdout):
-            result = _invoke(name, arguments)
-    except (HilError, KeyboardInterrupt) as error:
-        status = 130 if isinstance(error, KeyboardInterrupt) else 3 if isinstance(error, DeviceError) else 2
-        message = str(error) or "Interrupted."
-        print(message if status == 130 else f"error: {message}", file=sys.stderr)
-        out.show({"error": message, **getattr(error, "details", {})}, "")
-        return status
-    if not isinstance(result, Result):
-        out.show({}, "")
-        return 0
-    out.show({**result.data, "shortfall": result.shortfall} if result.shortfall else result.data, result.text)
+def run(name: str, arguments: list[str], as_json: bool, out: Forgiving, err: Forgiving, interrupts: Interrupts) -> int:
+    """Run the command, print its result or its error, and give the exit status."""
+    shown, with_rig, result = Printer(out, as_json), False, None
+    printer.set(shown)
+    with (
+        redirect_stderr(cast(TextIO, err)),
+        redirect_stdout(cast(TextIO, err if as_json else out)),
+        _messages(),
+        recording_hardware() as hardware,
+    ):
+        try:
+            # Outputs that were to be left on go off after all, unless the exit status is 0.
+            with whole_run() as switch_off_after_all:
+                command = _load(name)
+                with_rig = uses_a_rig(command)
+                with interrupts.allowed():
+                    result = _invoke(command, name, arguments)
+                if result.shortfall or shown.unsaved:
+                    switch_off_after_all()
+                return _finish(result, shown, hardware if with_rig else None)
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("HIL_TRACEBACK") and not isinstance(error, HilError | KeyboardInterrupt):
+                raise
+            return _fail(error, result, shown, hardware if with_rig else None, interrupts.seen)
+
+
+def _finish(result: Result, shown: Printer, hardware: HardwareRecord | None) -> int:
+    data = {**(hardware.state.as_json() if hardware else {}), **result.data}
     if result.shortfall:
-        print(result.shortfall, file=sys.stderr)
-    return 4 if result.shortfall else 0
+        data["shortfall"] = result.shortfall
+    if shown.unsaved:
+        data["error"] = " ".join(shown.unsaved)
+    shown.show(data, result.text)
+    for message in filter(None, [result.shortfall, *(f"error: {each}" for each in shown.unsaved)]):
+        print(message, file=sys.stderr)
+    return BAD_INPUT if shown.unsaved else NOT_REACHED if result.shortfall else DONE
 
 
-def _invoke(name: str, arguments: list[str]) -> object:
+def _fail(
+    error: BaseException, result: Result | None, shown: Printer, hardware: HardwareRecord | None, signalled: bool
+) -> int:
+    """``result`` is there if the command itself finished, and what failed came after it."""
+    touched = hardware is not None and hardware.state is not UNTOUCHED
+    details, message = dict(getattr(error, "details", {})), str(error)
+    if isinstance(error, KeyboardInterrupt) or (signalled and not isinstance(error, HilError)):
+        # A Ctrl-C in the middle of an import can come out as any other exception.
+        status, message = INTERRUPTED, message if isinstance(error, KeyboardInterrupt) and message else "Interrupted."
+    elif isinstance(error, HilError):
+        kinds = ((DeviceError, DEVICE_FAULT), (UnsteadyError, NOT_REACHED))
+        status = next((status for kind, status in kinds if isinstance(error, kind)), BAD_INPUT)
+    else:
+        status = DEVICE_FAULT if touched else BAD_INPUT
+        message = (
+            f"An unexpected {type(error).__name__} ended the command: {message.rstrip('.')}. "
+            "Set the environment variable HIL_TRACEBACK=1 to see where."
+        )
+    if hardware is not None:
+        if touched and "hardware" not in details:
+            message += f" {hardware.state.sentence}"
+        details = {**hardware.state.as_json(), **details}
+        if still_on := hardware.unconfirmed_outputs:
+            message = " ".join([message, *(each for each in still_on if each not in message)])
+            details["may_still_be_on"] = still_on
+    print(message if status in (INTERRUPTED, NOT_REACHED) else f"error: {message}", file=sys.stderr)
+    data = {**(result.data if result else {}), "error": message, **details}
+    shown.show(
+        {**data, "shortfall": message} if status == NOT_REACHED else data, result.text if result else "", last=True
+    )
+    return status
+
+
+def _load(name: str) -> Callable[..., Any]:
     if name not in COMMANDS:
         raise InputError(f'There is no command "{name}". {suggest(name, COMMANDS)}')
     try:
-        command = import_module(f"hil.cli.{name}").command
+        command: Callable[..., Any] = import_module(f"hil.cli.{name}").command
     except ImportError:
         refuse_shadowed("drivers", "firmware_maps", "simulators")
         raise
+    return command
+
+
+def _invoke(command: Callable[..., Any], name: str, arguments: list[str]) -> Result:
     if uses_a_rig(command):
         command = with_wire_options(command, shlex.join(["hil", name, *arguments]))
 
     @wraps(command)
     def guarded(**options: Any) -> Any:
         try:
-            with _applying(bool(options.get("apply")) and not options.get("dry_run")):
-                return command(**options)
-        except KeyboardInterrupt as interrupt:
-            raise _StoppedError from interrupt
-        except OSError as error:
-            # Links report their own failures, so this is about a path, which even looking at can fail.
-            if error.filename is None:
-                raise
-            raise InputError(f"{error.filename}: cannot use it: {error.strerror}.") from error
+            return command(**options)
+        except (KeyboardInterrupt, EOFError, OSError) as error:
+            # Links report their own failures, so an error with a file name is about a path.
+            if isinstance(error, OSError) and error.filename is not None:
+                raise InputError(f"{error.filename}: cannot use it: {error.strerror}.") from error
+            raise _StoppedError from error
 
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     app.command(name, epilog=_EPILOG, context_settings={"help_option_names": ["-h", "--help"]})(guarded)
     try:
-        return typer.main.get_command(app).main(arguments, f"hil {name}", standalone_mode=False)
+        result = typer.main.get_command(app).main(arguments, f"hil {name}", standalone_mode=False)
     except _StoppedError as stopped:
         raise stopped.__cause__ or KeyboardInterrupt from None
     except typer.TyperException as error:
         raise InputError(f"{error.format_message().rstrip('.')}. See hil {name} --help.") from None
-
-
-@contextmanager
-def _applying(applies: bool) -> Iterator[None]:
-    """A command with --apply that is cut short says what that means for the hardware."""
-    try:
-        yield
-    except (DeviceError, KeyboardInterrupt) as error:
-        details = getattr(error, "details", {})
-        if not applies or "hardware" in details:
-            raise
-        kind = DeviceError if isinstance(error, DeviceError) else Interrupted
-        state = "The hardware's state is unknown: it may hold all, part or none of the new setting."
-        raise kind(f"{str(error) or 'Interrupted.'} {state}", **details, hardware="unknown") from error
+    if result == INTERRUPTED:
+        raise KeyboardInterrupt
+    return result if isinstance(result, Result) else Result({}, "")
 
 
 @contextmanager
@@ -113,19 +157,3 @@ def _messages() -> Iterator[None]:
         for logger in loggers:
             logger.removeHandler(handler)
             logger.setLevel(logging.NOTSET)
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """A kill or a closed terminal gets the same orderly stop as Ctrl-C."""
-    names = ("SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # One that is ignored, as under nohup, stays so.
-    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    for number in taken:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)

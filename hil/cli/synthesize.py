@@ -2,16 +2,18 @@
 
 import logging
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
 
 import numpy as np
 import typer
 
+from hil.acquisition import apply_codes
 from hil.arrays import Direction, excitation, sidelobe_db
 from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.units import field_db
-from hil.cli.beam_notes import ambiguity_notes, closing_notes, warn_of_amplitudes
+from hil.cli.beam_notes import ambiguity_notes, closing_notes
 from hil.cli.options import (
     Apply,
     Csv,
@@ -20,15 +22,17 @@ from hil.cli.options import (
     Plot,
     RigPath,
     Seed,
+    check_outputs,
     command_rig,
     command_wire,
     parse_elements,
 )
-from hil.cli.output import Result, table
+from hil.cli.output import Result, saved, table
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.formats.excitation_table import check_table_name, write_excitation
 from hil.quantization import Codes
+from hil.quantization.amplitudes import warn_of_amplitudes
 from hil.quantization.code_search import round_codes
 from hil.reports.plot_name import check_plot_name
 from hil.rig.coded_synthesis import code_window, synthesize_codes, without_dead_channels
@@ -90,6 +94,7 @@ def command(
         raise InputError("--force needs --apply.")
     check_table_name(csv)
     check_plot_name(plot)
+    check_outputs(csv, plot)
     rig = command_rig(rig_file)
     problem = NullProblem(
         rig.array,
@@ -132,21 +137,20 @@ def command(
     data = {"solver": solver, "control": control, **_figures(result), "quantized": quantized, "applied": latched}
     if codes:
         data |= {**codes.as_json(), "rounded_null_depth_db": rounded_db}
+    if codes and not quantized:
+        data["rounded_sidelobe_db"] = sidelobe_db(rig.array, rig.quantizer.weights(codes), problem.look)
     if solver == "bat":
         data["seed"] = seed
     if gain_error_db is not None or phase_error_deg is not None:
         spread = expected_depth(result, gain_error_db=gain_error_db or 0, phase_error_deg=phase_error_deg or 0)
         data["expected_depth"] = {**errors, **asdict(spread)}
-    # Files come first, so that a bad path fails before the hardware moves.
-    _write(result, codes, csv, plot)
-    data |= {"csv": csv, "plot": plot}
+    data |= _write(result, codes, csv, plot)
     if sending and codes:
-        with rig.open("controller"):
-            rig.controller.apply(codes, everything=True)
+        apply_codes(rig, codes)
         if not quantized and result.reached and rounded_db > depth_db:
             _log.warning(
                 "The rounded codes reach only %.1f dB, with sidelobes of %.1f dB. --quantized searches for more.",
-                *(rounded_db, sidelobe_db(rig.array, rig.quantizer.weights(codes), problem.look)),
+                *(rounded_db, data["rounded_sidelobe_db"]),
             )
     shortfalls = [*result.shortfalls, *["The best reachable setting is latched."] * latched]
     if apply and not sending:
@@ -207,14 +211,14 @@ def _columns(result: Synthesis, codes: Codes | None) -> dict[str, Any]:
     return {**columns, "phase_code": codes.phase, "attenuator_code": codes.attenuator} if codes else columns
 
 
-def _write(result: Synthesis, codes: Codes | None, csv: Path | None, plot: Path | None) -> None:
+def _write(result: Synthesis, codes: Codes | None, csv: Path | None, plot: Path | None) -> dict[str, Path | None]:
     if plot:
         from hil.reports.figures import save_figure
         from hil.reports.synthesis_plot import draw_synthesis
 
-        save_figure(draw_synthesis(result), plot)
-    if csv:
-        write_excitation(csv, result.problem.array, excitation(result.weights), codes)
+        plot = saved(partial(save_figure, draw_synthesis(result), plot))
+    csv = csv and saved(partial(write_excitation, csv, result.problem.array, excitation(result.weights), codes))
+    return {"csv": csv, "plot": plot}
 
 
 def _text(result: Synthesis, codes: Codes | None, data: dict[str, Any]) -> str:
@@ -227,7 +231,10 @@ def _text(result: Synthesis, codes: Codes | None, data: dict[str, Any]) -> str:
     ]
     if codes:
         remark = "the figures above are those of the searched codes" if data["quantized"] else "see --quantized"
-        rows.append(("Rounded codes", f"{data['rounded_null_depth_db']:.1f} dB at the shallowest null; {remark}"))
+        lobes = "" if data["quantized"] else f", and sidelobes of {data['rounded_sidelobe_db']:.1f} dB"
+        rows.append(
+            ("Rounded codes", f"{data['rounded_null_depth_db']:.1f} dB at the shallowest null{lobes}; {remark}")
+        )
     if spread := data.get("expected_depth"):
         expected = "{median_db:.1f} dB; nine benches in ten reach {worst_tenth_db:.1f} dB"
         errors = " ({gain_error_db:g} dB and {phase_error_deg:g} degrees rms)"

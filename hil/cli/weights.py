@@ -2,20 +2,22 @@
 
 import logging
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
+from hil.acquisition import apply_codes
 from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, null_depth_db, sidelobe_db
 from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.directions import sphere_quadrature, split_angles
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import field_db, power_db
-from hil.cli.beam_notes import ambiguity_notes, closing_notes, warn_of_amplitudes
-from hil.cli.options import Apply, Csv, Look, Plot, RigPath, command_rig, command_wire
-from hil.cli.output import Result, table
+from hil.cli.beam_notes import ambiguity_notes, closing_notes
+from hil.cli.options import Apply, Csv, Look, Plot, RigPath, check_outputs, command_rig, command_wire
+from hil.cli.output import Result, saved, table
 from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, on_live_channels, parse_constraint, solve
 from hil.devices import Rig
 from hil.errors import InputError, suggest
@@ -24,6 +26,8 @@ from hil.formats.emitters import read_emitters
 from hil.formats.excitation_table import LAYOUTS, check_table_name, write_excitation
 from hil.formats.tables import read_excitation
 from hil.quantization import Codes, search_codes
+from hil.quantization.amplitudes import warn_of_amplitudes
+from hil.quantization.code_search import round_codes
 from hil.reports.plot_name import check_plot_name
 from hil.weights import divergences_deg, reception, sinr_db, sir_db
 from hil.weights.emitters import ALGORITHMS, arrivals
@@ -111,6 +115,7 @@ def command(
         raise InputError(f'There is no layout "{csv_layout}". {suggest(csv_layout, LAYOUTS)}')
     check_table_name(csv)
     check_plot_name(plot)
+    check_outputs(csv, plot)
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
     if from_file is None:
@@ -126,6 +131,14 @@ def command(
     shown = beams["from the codes"] if quantized else weights
     data = {"method": method, "look_deg": request.look, "nulls_deg": request.nulls, "excitation": excitation(shown)}
     data |= _merits(request, shown, metrics)
+    if codes is not None and not quantized and (metrics or apply):
+        # The codes are what the hardware gets, so the figures are theirs. The nulls' table shows both already.
+        coded = {
+            key: value
+            for key, value in _merits(request, beams["from the codes"], metrics).items()
+            if "depth" not in key
+        }
+        data |= {"ideal": {key: data[key] for key in coded}, **coded}
     if codes is not None:
         data |= codes.as_json()
         data["codes_depths_db"] = null_depth_db(request.array, beams["from the codes"], request.look, request.nulls)
@@ -135,12 +148,11 @@ def command(
         from hil.reports.beam_plots import draw_beam
         from hil.reports.figures import save_figure
 
-        save_figure(draw_beam(plot_kind, request.array, beams, request.look, request.nulls), plot)
-    if csv is not None:
-        write_excitation(csv, rig.array, excitation(shown), codes, csv_layout)
+        figure = draw_beam(plot_kind, request.array, beams, request.look, request.nulls)
+        plot = saved(partial(save_figure, figure, plot))
+    csv = csv and saved(partial(write_excitation, csv, rig.array, excitation(shown), codes, csv_layout))
     if apply and codes is not None:
-        with rig.open("controller"):
-            rig.controller.apply(codes, everything=True)
+        apply_codes(rig, codes)
     data |= {"csv": csv, "plot": plot, "applied": apply and not getattr(command_wire.get(), "dry_run", False)}
     return Result(data, _text(data, codes, ambiguity_notes(request.array, twins)))
 
@@ -180,7 +192,7 @@ def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Code
     quantizer, array = rig.quantizer, request.array
     warn_of_amplitudes(quantizer, weights, "these amplitudes")
     if not search:
-        return quantizer.quantize(weights)
+        return round_codes(array, quantizer, weights, request.look)
     responses = None
     if (scene := request.scene) is not None and scene.interferers:
         responses = np.concatenate([arrivals(array, each, scene.noise) for each in scene.interferers])
@@ -241,8 +253,11 @@ def _text(data: dict[str, Any], codes: Codes | None, notes: list[str]) -> str:
         "directivity_dbi": "Directivity, dBi",
         "look_divergence_deg": "Peak off by theta, phi, deg",
     }
-    if rows := [(title, ", ".join(_figures(data[key]))) for key, title in titles.items() if key in data]:
-        parts.append(table(rows))
+    columns = [data, data["ideal"]] if "ideal" in data else [data]
+    rows = [
+        (title, *(", ".join(_figures(each[key])) for each in columns)) for key, title in titles.items() if key in data
+    ]
+    parts.append(table([("", "from the codes", "ideal")] * ("ideal" in data) + rows))
     notes = notes + closing_notes(data)
     return "\n\n".join([*parts, "\n".join(notes)]).rstrip()
 

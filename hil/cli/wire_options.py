@@ -11,9 +11,9 @@ from typing import Annotated, Any
 import typer
 
 from hil.cli.options import RigPath, command_wire, offer_options
-from hil.cli.output import Result, table
-from hil.formats.driver_section import DryRunEndError, Wire
-from hil.safety import whole_run
+from hil.cli.output import Result, printer, table
+from hil.driver import DryRunEndError, Wire
+from hil.hardware_state import UNTOUCHED, note_state
 
 _Command = Callable[..., Any]
 
@@ -45,14 +45,15 @@ def with_wire_options(command: _Command, command_line: str) -> _Command:
         wire = Wire(**{name: options.pop(name) for name in added}, command=command_line)
         token = command_wire.set(wire)
         try:
-            with whole_run() as switch_off_after_all:
-                result = command(**options)
-                if isinstance(result, Result) and result.shortfall and not wire.dry_run:
-                    switch_off_after_all()
+            result = command(**options)
         except DryRunEndError as end:
             return _dry_result(wire, Result({"stopped": str(end)}, str(end)))
         finally:
             command_wire.reset(token)
+            if wire.dry_run:
+                note_state(UNTOUCHED)
+        if wire.recorder and wire.recorder.failure:
+            printer.get().unsaved.append(wire.recorder.failure)
         return _dry_result(wire, result) if wire.dry_run and isinstance(result, Result) else result
 
     offer_options(extended, _options)

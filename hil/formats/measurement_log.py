@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from hil.arrays.types import Complexes
+from hil.complex_pairs import from_pairs, to_pairs
 from hil.errors import InputError
-from hil.files import PathLike, read_text, set_aside, write_atomically
-from hil.json_lines import LinesFormat, append_line, as_line
+from hil.files import PathLike, read_text
+from hil.json_lines import LinesFormat, LinesWriter
 
 _FORMAT = LinesFormat("measurement log", 1)
 _RESTART = "Give --restart to set it aside and begin again, or choose another name."
@@ -27,27 +28,35 @@ class MeasurementLog:
         self.positions_deg: list[tuple[float, float]] = []
         """As the turntable reported them."""
         self.readings: list[Complexes] = []
-        self._head: list[dict[str, Any]] | None = [_FORMAT.header(rig=dict(rig), plan=plan)]
-        """The lines that the file must hold before another is added."""
+        self._header = _FORMAT.header(rig=dict(rig), plan=plan)
+        self._records: list[dict[str, Any]] = []
         if self.path.exists() and not restart:
             self._take_up()
+        self._writer = LinesWriter(self.path, [self._header, *self._records], continues=bool(self._records), sync=True)
 
-    def add(self, position_deg: tuple[float, float], readings: Complexes) -> None:
-        pairs = np.stack([readings.real, readings.imag], axis=-1).tolist()
-        self._append({"azimuth_deg": position_deg[0], "elevation_deg": position_deg[1], "readings": pairs})
+    def add(self, position_deg: tuple[float, float], readings: Complexes, drift_db: float | None = None) -> None:
+        """``drift_db`` is how far the reference has moved since this run began, if it was read just now."""
+        record = {"azimuth_deg": position_deg[0], "elevation_deg": position_deg[1], "readings": to_pairs(readings)}
+        self._records.append(record if drift_db is None else {**record, "drift_db": drift_db})
+        self._writer.add(self._records[-1])
         self.positions_deg.append(position_deg)
         self.readings.append(readings)
 
-    def finish(self) -> None:
-        self._append({"finished": True})
+    def without_drift(self) -> Complexes:
+        """The readings, shape (positions, settings), with the drift between readings of the reference taken out."""
+        known = [(index, each["drift_db"]) for index, each in enumerate(self._records) if "drift_db" in each]
+        drift_db = np.interp(range(len(self.readings)), *np.transpose(known or [(0, 0.0)]))
+        return np.asarray(np.array(self.readings) * 10 ** (-drift_db[:, None] / 20))
 
-    def _append(self, record: Mapping[str, Any]) -> None:
-        if self._head is not None:
-            if not self.readings:
-                set_aside(self.path)
-            write_atomically(self.path, b"".join(map(as_line, self._head)))
-            self._head = None
-        append_line(self.path, record, sync=True)
+    def take_back(self, kept: int) -> None:
+        """Keep only the first ``kept`` positions. The log as it was stays beside it, as ``name.1.jsonl``."""
+        if kept < len(self.readings):
+            del self._records[kept:], self.positions_deg[kept:], self.readings[kept:]
+            self._writer = LinesWriter(self.path, [self._header, *self._records], sync=True)
+            self._writer.begin()
+
+    def finish(self) -> None:
+        self._writer.add({"finished": True})
 
     def _take_up(self) -> None:
         if not read_text(self.path)[0].strip():
@@ -67,14 +76,17 @@ class MeasurementLog:
         for number, record in lines.records:
             try:
                 position = float(record["azimuth_deg"]), float(record["elevation_deg"])
-                readings = np.array(record["readings"], dtype=float).reshape(len(self._plan["settings"]), 2) @ [1, 1j]
-                if not np.isfinite([*position, *readings]).all() or not self.is_next(position):
+                readings = from_pairs(record["readings"]).reshape(len(self._plan["settings"]))
+                if not np.isfinite([*position, *readings, record.get("drift_db", 0)]).all() or not self.is_next(
+                    position
+                ):
                     raise ValueError
             except (KeyError, TypeError, ValueError):
                 raise self._damaged(number) from None
             self.positions_deg.append(position)
             self.readings.append(readings)
-        self._head = [header, *(record for _, record in lines.records)] if self.readings else self._head
+        if self.readings:
+            self._header, self._records = header, [record for _, record in lines.records]
 
     def is_next(self, position_deg: tuple[float, float]) -> bool:
         """Whether no planned position is nearer than the next. A lost line would shift all later ones in angle."""

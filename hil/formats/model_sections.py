@@ -10,7 +10,8 @@ from hil.arrays import Array, CosineElement, Coupled, CoupledDipoles, DipoleElem
 from hil.arrays.directions import Axis, axis_vector
 from hil.arrays.elements import Element
 from hil.arrays.polarization import Sense
-from hil.arrays.types import Complexes, Reals
+from hil.arrays.types import Reals
+from hil.complex_pairs import from_pairs
 from hil.formats.settings import Section, resolve
 from hil.formats.touchstone import read_s_matrix
 
@@ -105,15 +106,11 @@ class CouplingSection(Section):
 
     def build(self, array: Array, folder: Path) -> Coupled:
         given = self.load_ohm if self.loads_ohm is None else self.loads_ohm
-        loads = 50.0 if given is None else _complex(given)
+        loads = 50.0 if given is None else from_pairs(given)
         if self.file is None:
-            return Coupled.from_z(_complex(self.z_ohm), loads, array.model)
+            return Coupled.from_z(from_pairs(self.z_ohm or ()), loads, array.model)
         scattering = read_s_matrix(resolve(folder, self.file), array.frequency_hz, reference_ohm=50.0)
         return Coupled.from_s(scattering, 50.0, loads, array.model)
-
-
-def _complex(pairs: Any) -> Complexes:
-    return np.asarray(np.reshape(pairs, (*np.shape(pairs)[:-1], 2) if np.size(pairs) else (0, 2)) @ [1, 1j])
 
 
 def _vectors(pointing: Pointing, array: Array) -> Reals:

@@ -8,32 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ValidationError
 
 from hil.arrays import Direction
 from hil.errors import InputError, suggest
 from hil.files import PathLike, read_text
-
-
-class Section(BaseModel):
-    """A table in a settings file. Unknown keys and wrong types are errors; lists arrive as tuples."""
-
-    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        for key in data:
-            if key not in cls.model_fields:
-                raise ValueError(f'has no key "{key}". {suggest(key, cls.model_fields)}')
-        return {key: _tuples(value) for key, value in data.items()}
-
-    def one_of(self, *keys: str) -> None:
-        """For validators: exactly one of these keys must be set."""
-        if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise ValueError("needs exactly one of " + " and ".join(f'"{key}"' for key in keys) + ".")
+from hil.section import Section as Section
 
 
 def _direction(pair: tuple[float, float]) -> tuple[float, float]:
@@ -93,10 +73,6 @@ def resolve(folder: Path, name: str) -> Path:
         raise InputError(f"the path {name!r} holds a backslash escape. Use forward slashes or 'single quotes'.")
     # Path.expanduser raises on a name such as "~draft.csv", which is nobody's home.
     return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 def _keys(location: tuple[int | str, ...], data: Any, missing: bool) -> list[int | str]:

@@ -5,23 +5,28 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.adaptive import Measurer
+from hil.acquisition import Measurer, Resting, left_latched
+from hil.acquisition.contrast import spoiled_beam
+from hil.acquisition.readings import check_averages, check_settling
 from hil.arrays import Array, PatternSet, Polarization
 from hil.arrays.types import Complexes, Reals
 from hil.devices import Positioner, Rig, VectorMeter
-from hil.errors import DeviceError, InputError
-from hil.files import PathLike, check_writable, set_aside
+from hil.errors import InputError, UnsavedError
+from hil.files import PathLike, check_writable
 from hil.formats.measurement_log import MeasurementLog
 from hil.formats.pattern_store import SUFFIX, write_store
 from hil.measurement.grid import Grid
+from hil.measurement.reference import Reference
 from hil.measurement.separation import Separation
 from hil.measurement.sweep import Progress, Sweep
 from hil.quantization import Codes
+from hil.safety import whole_run
 
 _log = logging.getLogger(__name__)
 
@@ -85,7 +90,7 @@ def measure_beam(
         return np.hstack([readings, np.diff(readings)])[:, : len(names)], None, None
 
     request = _Request(rig, Path(out), theta_deg, phi_deg, averages, settle_s, restart, on_position)
-    return request.run(settings, settings[-1], names, solve, None)
+    return request.run(settings, Resting(settings[-1], "adapted" if adapted else "quiescent"), names, solve, None)
 
 
 def measure_elements(
@@ -117,7 +122,9 @@ def measure_elements(
 
     names = tuple(str(number + 1) for number in range(rig.array.elements))
     request = _Request(rig, Path(out), theta_deg, phi_deg, averages, settle_s, restart, on_position)
-    return request.run(separation.settings, rig.quiescent_codes(), names, solve, rig.array.positions_m)
+    return request.run(
+        separation.settings, Resting(rig.quiescent_codes(), "quiescent"), names, solve, rig.array.positions_m
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +142,12 @@ class _Request:
         if self.out.suffix != SUFFIX or self.out.is_dir():
             raise InputError(f"{self.out}: a pattern store is a file whose name ends in {SUFFIX}.")
         check_writable(self.out)
-        if not isinstance(self.averages, int | np.integer) or self.averages < 1:
-            raise InputError(f"averages must be a whole number from 1 up, but is {self.averages!r}.")
-        if not 0 <= self.settle_s <= 3600:
-            raise InputError(f"settle_s must be from 0 to 3600, but is {self.settle_s:g}.")
+        check_averages(self.averages)
+        check_settling(self.settle_s)
 
+    @whole_run()
     def run(
-        self, settings: Sequence[Codes], last: Codes, names: tuple[str, ...], solve: _Solver, places_m: Reals | None
+        self, settings: Sequence[Codes], last: Resting, names: tuple[str, ...], solve: _Solver, places_m: Reals | None
     ) -> Measurement:
         rig, has_phase = self.rig, isinstance(self.rig.meter, VectorMeter)
         positioner = rig.device("positioner", Positioner)  # type: ignore[type-abstract]
@@ -155,23 +161,30 @@ class _Request:
         }
         log = MeasurementLog(self.out.with_suffix(".measuring.jsonl"), plan, rig.description, restart=self.restart)
         resumed = len(log.readings)
-        measurer = Measurer(rig.controller, rig.meter, sys.maxsize, settle_s=self.settle_s)
-        sweep = Sweep(rig, positioner, grid.positions_deg, settings, self.averages, log, measurer)
-        try:
-            with rig.open("controller", "meter", "positioner"):
-                sweep.run(self.on_position)
-                responses, noise_db, doubt = solve(grid, np.array(log.readings))
-                responses = responses[grid.position_of]
+        measurer = Measurer(
+            rig.controller,
+            rig.meter,
+            sys.maxsize,
+            averages=self.averages,
+            settle_s=self.settle_s,
+            contrast=partial(spoiled_beam, rig),
+            vector=has_phase,
+        )
+        reference = Reference(rig, grid, measurer, settings)
+        sweep, unsaved = Sweep(rig, positioner, grid.positions_deg, settings, log, measurer, reference), None
+        with left_latched(rig, ("controller", "meter", "positioner"), lambda: last, progress=sweep.progress):
+            sweep.run(self.on_position)
+            responses, noise_db, doubt = solve(grid, log.without_drift())
+            responses = responses[grid.position_of]
+            try:
                 # Now, so that a table that sticks on its way home cannot withhold the result.
                 self._store(grid, responses, [name + " (no phase)" * (not has_phase) for name in names], places_m)
-                rig.controller.apply(last)
-                if not positioner.mount.overrun_deg(0, 0):
-                    positioner.move_to(0, 0)
-        except (DeviceError, KeyboardInterrupt) as error:
-            raise sweep.stopped(error) from error
+            except InputError as error:
+                unsaved = f"{error} {sweep.progress()[0]}"
+            if not positioner.mount.overrun_deg(0, 0):
+                positioner.move_to(0, 0)
 
-        log.finish()
-        return Measurement(
+        result = Measurement(
             theta_deg=grid.theta_deg,
             phi_deg=grid.phi_deg,
             names=names,
@@ -184,8 +197,12 @@ class _Request:
             readings=measurer.readings,
             pointing_error_deg=float(np.abs(np.subtract(log.positions_deg, grid.positions_deg)).max()),
             noise_db=noise_db,
-            shortfall=doubt,
+            shortfall=" ".join(filter(None, [reference.doubt, doubt])) or None,
         )
+        if unsaved:
+            raise UnsavedError(unsaved, result)
+        log.finish()
+        return result
 
     def _store(self, grid: Grid, responses: Complexes, ports: Sequence[str], places_m: Reals | None) -> None:
         array, look = self.rig.array, self.rig.look
@@ -195,7 +212,6 @@ class _Request:
         patterns = PatternSet(grid.theta_deg, grid.phi_deg, frequencies_hz, fields, tuple(ports), places_m)
         if places_m is not None and not patterns.covers(look.theta_deg, look.phi_deg):
             _log.warning("The patterns cover %s, which leaves out the look direction.", patterns.coverage)
-        set_aside(self.out)
         write_store(self.out, patterns)
 
 

@@ -5,21 +5,26 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hil.adaptive import Measurer
+from hil.acquisition import Measurer, ReadingsError
 from hil.arrays.types import Complexes
 from hil.arrays.units import field_db
-from hil.devices import Positioner, Rig, Source, VectorMeter
-from hil.errors import BadReplyError, DeviceError, InputError, Interrupted
+from hil.devices import Positioner, Rig, Source
+from hil.errors import DeviceError, InputError, UnsteadyError
 from hil.formats.measurement_log import MeasurementLog
+from hil.measurement.reference import Reference
 from hil.mount import Position
 from hil.quantization import Codes
 
 _log = logging.getLogger(__name__)
 Progress = Callable[[int, int], None]
 """Called with the positions done and their total: once before the first, and then after each."""
+_FAINT = 0.02
+"""Of the strongest position's amplitude. A weaker reading cannot show whether the source was on."""
+_MOST_FAINT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,39 +33,52 @@ class Sweep:
     positioner: Positioner
     positions_deg: Sequence[Position]
     settings: Sequence[Codes]
-    averages: int
     log: MeasurementLog
     measurer: Measurer
+    reference: Reference
 
     def run(self, on_position: Progress | None) -> None:
         """Fill the log. The devices must be open."""
         done, total = self.log.readings, len(self.positions_deg)
         report = on_position or (lambda *_: None)
-        correction = self._join() if 0 < len(done) < total else 1
+        self.positioner.move_to(*self.reference.position_deg)
+        self.reference.begin()
+        correction = self._join() if done else 1
+        first = checked = len(done)
         report(len(done), total)
-        while len(done) < total:
-            readings = correction * self._visit(len(done))
-            self.log.add(self._reported_position(), readings)
+        while (index := len(done)) < total:
+            if index == checked > 0:
+                # So that the table comes from the same side as always.
+                self.positioner.move_to(*self.positions_deg[index - 1])
+            readings, position_deg = correction * self._visit(index), self._reported_position()
+            drift_db = 0.0 if index == first else None
+            if index + 1 in (total, checked + self.reference.interval):
+                drift_db, checked = self._check(checked), index + 1
+            self.log.add(position_deg, readings, drift_db)
             report(len(done), total)
 
-    def stopped(self, error: DeviceError | KeyboardInterrupt) -> DeviceError | Interrupted:
-        """``error``, with what is saved and how to go on."""
+    def progress(self) -> tuple[str, dict[str, Any]]:
+        """What is saved, and how to go on."""
         done, total = len(self.log.readings), len(self.positions_deg)
-        saved = f" {done} of {total} positions are in {self.log.path}: run the same again to resume." if done else ""
-        kind = DeviceError if isinstance(error, DeviceError) else Interrupted
-        return kind(f"{str(error) or 'Interrupted.'}{saved}", positions_done=done, positions=total)
+        saved = f"{done} of {total} positions are in {self.log.path}: run the same again to resume." if done else ""
+        return saved, {"positions_done": done, "positions": total}
+
+    def _check(self, checked: int) -> float:
+        """The drift. If the check fails, nothing since the one before can be believed, so it is taken back."""
+        self.positioner.move_to(*self.reference.position_deg)
+        try:
+            return self.reference.drift_db()
+        except (ReadingsError, UnsteadyError):
+            self.log.take_back(checked)
+            raise
 
     def _visit(self, index: int) -> Complexes:
         self.positioner.move_to(*self.positions_deg[index])
-        readings = np.array(
-            [[self.measurer.take(codes, self._read) for _ in range(self.averages)] for codes in self.settings]
-        )
+        readings = np.array([self.measurer.sample(codes, "pattern") for codes in self.settings])
         for role, device in self.rig.devices.items():
             if role in ("meter", "generator") and isinstance(device, Source) and not device.holds():
                 raise DeviceError(f"The output of [{role}] may have gone off, so the last position is left out.")
-        if isinstance(self.rig.meter, VectorMeter):
-            return np.asarray(readings.mean(axis=1))
-        return np.asarray(np.sqrt((np.abs(readings) ** 2).mean(axis=1)) + 0j)
+        return readings
 
     def _reported_position(self) -> Position:
         """Refused if it is nearer to another position of the sweep, as when the steps are finer than the table's."""
@@ -74,17 +92,28 @@ class Sweep:
             )
         return position
 
-    def _read(self) -> complex:
-        """The transmission, or from a power meter the amplitude in square-root milliwatts."""
-        meter = self.rig.meter
-        value = meter.read_complex() if isinstance(meter, VectorMeter) else 10 ** (min(meter.read_dbm(), 999) / 20)
-        if not abs(value) < 1e20:
-            raise BadReplyError(f"The meter gave {value}, which is no reading.")
-        return complex(value)
-
     def _join(self) -> complex:
-        """Read the strongest position again, and give the factor that puts new readings on the old ones' scale."""
-        done = self.log.readings
+        """Test the saved readings, and give the factor that puts new readings on their scale."""
+        factor = self._change_of_scale()
+        done, kept, faint = self.log.without_drift(), len(self.log.readings), 0
+        strongest = np.linalg.norm(done, axis=1).max()
+        # The source may have failed before the earlier run was stopped, so its last positions are read again.
+        for index in reversed(range(int(np.linalg.norm(done, axis=1).argmax()) + 1, kept)):
+            old, new = done[index], factor * self._visit(index)
+            size = max(np.linalg.norm(old), np.linalg.norm(new))
+            if size < _FAINT * strongest and (faint := faint + 1) < _MOST_FAINT:
+                continue
+            if size < _FAINT * strongest or abs(np.linalg.norm(old) - np.linalg.norm(new)) < 0.3 * size:
+                break
+            kept = index
+        if kept < len(done):
+            _log.warning("The last %d saved positions read differently now, and are measured again.", len(done) - kept)
+            self.log.take_back(kept)
+        return factor
+
+    def _change_of_scale(self) -> complex:
+        """From a new reading of the strongest position."""
+        done = self.log.without_drift()
         _log.info("Resuming %s after %d of %d positions.", self.log.path, len(done), len(self.positions_deg))
         index = int(np.argmax([np.linalg.norm(each) for each in done]))
         old, new = done[index], self._visit(index)

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, Direction, excitation
-from hil.arrays.directions import split_angles
+from hil.arrays import Array, Direction, excitation, pattern
+from hil.arrays.directions import sphere_quadrature, split_angles
 from hil.arrays.lobes import Chart, MainLobe
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.arrays.units import field_db
 from hil.errors import InputError
-from hil.quantization.codes import Codes, Quantizer
+from hil.quantization.codes import Codes, Quantizer, switched_off
 from hil.quantization.ladders import Ladders
 from hil.quantization.window import Window
 
@@ -28,6 +28,12 @@ _WATCHED = 1500
 """The most sidelobe samples to follow. The highest are kept, as a few steps cannot lift the rest so far."""
 _RESTARTS = 24
 _MAX_STEPS = 400
+_IN_PHASE = 0.99
+"""Of the peak field. With less than this in the look direction, a beam is taken to point elsewhere."""
+_PEAK_SEARCH = 90
+"""The order of the grid of directions on which a beam's peak is looked for."""
+_LEAK = 1e-7
+"""An amplitude below any attenuator's range, which serves only to carry a phase."""
 
 
 def round_codes(
@@ -36,11 +42,27 @@ def round_codes(
     """The codes nearest ``weights``, among those that ``window`` allows about the quiescent codes."""
     if quantizer.elements != array.elements:
         raise InputError(f"The array has {array.elements} elements, but the quantizer has {quantizer.elements}.")
-    rounded = quantizer.quantize(weights)
+    rounded = quantizer.quantize(_leaks_in_the_beam(array, weights, look))
     if window is None:
         return rounded
     ladders = _ladders(array, quantizer, look, window)
     return ladders.codes(ladders.nearest(_scaled(ladders, excitation(weights))))
+
+
+def _leaks_in_the_beam(array: Array, weights: ArrayLike, look: Direction) -> Complexes:
+    """No attenuator switches an element off. If it leaks in step with the beam, it neither moves it nor adds one."""
+    weights = np.array(weights, dtype=complex)
+    if weights.shape != (array.elements,) or not weights.any() or not (off := switched_off(weights)).any():
+        return weights
+    wave = array.geometric_phase(look.theta_deg, look.phi_deg)
+    if abs(np.vdot(weights, wave)) < _IN_PHASE * np.abs(weights).sum():
+        # Weights from a file may point anywhere.
+        theta, phi = np.broadcast_arrays(*sphere_quadrature(_PEAK_SEARCH)[:2])
+        fields = np.abs(pattern(Array(array.positions_m, array.frequency_hz), weights, theta, phi))
+        if abs(np.vdot(weights, wave)) < _IN_PHASE * fields.max():
+            wave = array.geometric_phase(theta.flat[fields.argmax()], phi.flat[fields.argmax()])
+    weights[off] = _LEAK * np.abs(weights).max() * wave[off] * np.exp(-1j * np.angle(np.vdot(weights, wave)))
+    return weights
 
 
 def search_codes(
@@ -103,7 +125,9 @@ def search_codes(
 
 
 def _ladders(array: Array, quantizer: Quantizer, look: Direction, window: Window) -> Ladders:
-    return Ladders.of(window.space(array, quantizer, quantizer.quantize(array.quiescent_weights(look))), quantizer)
+    return Ladders.of(
+        window.space(array, quantizer, round_codes(array, quantizer, array.quiescent_weights(look), look)), quantizer
+    )
 
 
 def _scaled(ladders: Ladders, wanted: Complexes) -> Complexes:

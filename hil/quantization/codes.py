@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hil.arrays import excitation
 from hil.arrays.types import Complexes, Integers
@@ -104,16 +104,18 @@ class Quantizer:
         """The nearest codes to ``weights``, scaled so that the hardest-driven channel is at full gain.
 
         An amplitude below the attenuator's range gets its lowest state; ``out_of_range`` names such elements.
+        Elements of zero amplitude still leak, so their phases are scattered. ``round_codes`` knows the array, and
+        puts them in step with the beam instead.
         """
         target = self._target(weights)
-        rows = np.arange(self.elements)
+        rows, aims = np.arange(self.elements), self._aims(target)
         phases = self.phase.for_elements(self.elements)
         levels = self.attenuator.for_elements(self.elements)
         # Real attenuators turn the phase and real shifters change the gain, so each is chosen given the other.
         through = np.abs(phases).mean(axis=1)
         for _ in range(2):
             attenuator = np.abs(np.abs(levels * through[:, None]) - np.abs(target)[:, None]).argmin(axis=1)
-            turned = phases * (levels[rows, attenuator] * target.conj())[:, None]
+            turned = phases * (levels[rows, attenuator] * aims.conj())[:, None]
             phase = np.abs(np.angle(turned)).round(9).argmin(axis=1)
             through = np.abs(phases[rows, phase])
         return Codes(phase, attenuator)
@@ -128,6 +130,12 @@ class Quantizer:
         """The channels that a calibration found at least 20 dB weaker than the median one."""
         strength = np.abs(self.channel_gains)
         return np.flatnonzero(strength <= 0.1 * np.median(strength))
+
+    def _aims(self, target: Complexes) -> Complexes:
+        """``target``, with a phase for each element of zero amplitude. Those of a chirp add up in no direction."""
+        aims, off = target.copy(), np.flatnonzero(switched_off(target))
+        aims[off] = np.exp(1j * np.pi * np.arange(off.size) ** 2 / max(off.size, 1)) * self.channel_gains[off].conj()
+        return aims
 
     def _through(self) -> np.ndarray:
         mean: np.ndarray = np.abs(self.phase.for_elements(self.elements)).mean(axis=1)
@@ -145,3 +153,8 @@ class Quantizer:
         highest = np.abs(self.attenuator.for_elements(self.elements)).max(axis=1) * self._through()
         scaled: Complexes = target / (np.abs(target) / highest).max()
         return scaled
+
+
+def switched_off(weights: Complexes) -> NDArray[np.bool_]:
+    """The elements whose amplitude is zero, or so near it that their phase is only rounding."""
+    return np.asarray(np.abs(weights) <= 1e-9 * np.abs(weights).max())

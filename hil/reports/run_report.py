@@ -1,17 +1,18 @@
 """One self-contained HTML page about one run."""
 
 import json
+import logging
 from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 from numpy.typing import ArrayLike
 
-from hil.adaptive import RunLog
+from hil.adaptive import Reading, RunLog
 from hil.arrays import Array, Cut, Direction, pattern
 from hil.arrays.cuts import covers_area
 from hil.arrays.geometry import principal_axes
@@ -33,6 +34,12 @@ from hil.reports.figures import (
 )
 from hil.reports.tracking_figure import tracking_figure
 
+_log = logging.getLogger(__name__)
+_ANOTHER_BENCH = (
+    "The bench does not give the readings in this log, so its true figures may be of another scene. "
+    "Check the bench file and --seed."
+)
+
 
 class Truth(Protocol):
     """What a simulated bench knows, and a real one does not."""
@@ -48,13 +55,26 @@ class Truth(Protocol):
     def interferers(self) -> list[Direction]: ...
 
 
+@runtime_checkable
+class Windable(Protocol):
+    """A truth that can find the moment at which a run began."""
+
+    def wind_to(self, readings: Sequence[Reading]) -> bool: ...
+
+
 def write_run_report(log: RunLog, path: PathLike, truth: Truth | None = None) -> Path:
     """Without ``truth``, patterns are predicted from the rig's description, and the page says so."""
     last, first = log.result, log.readings[0]
-    true_sinr_db = _true_sinr_db(log, truth) if truth else {}
+    warnings = [log.ending.fault] if log.ending and log.ending.fault else []
+    fresh = truth is not None and not truth.readings
+    if fresh and isinstance(truth, Windable) and not truth.wind_to(log.readings):
+        _log.warning("%s", _ANOTHER_BENCH)
+        warnings.append(_ANOTHER_BENCH)
+    before_dbm = (log.ending and log.ending.power_before_dbm) or first.power_dbm
+    true_sinr_db = _true_sinr_db(log, truth, fresh) if truth else {}
     change_db = np.diff([field_db(_field(log, truth, each.codes, *_angles(log.look))) for each in (first, last)])[0]
     tiles = [
-        ("Output power, measured", f"{first.power_dbm:.1f} \u2192 {last.power_dbm:.1f} dBm"),
+        ("Output power, measured", f"{before_dbm:.1f} \u2192 {last.power_dbm:.1f} dBm"),
         ("Main-beam gain, " + ("true" if truth else "predicted"), f"{change_db:+.2f} dB"),
         ("Readings", f"{len(log.readings):,} in {log.readings[-1].time_s:.1f} s"),
     ]
@@ -68,6 +88,7 @@ def write_run_report(log: RunLog, path: PathLike, truth: Truth | None = None) ->
         finished=log.finished,
         predicted=truth is None,
         tiles=tiles,
+        warnings=warnings,
         tracked=log.tracked,
         isotropic=log.array.model is None and bool({"model", "patterns"} & set(_section(rig, "array"))),
         estimate=log.estimate,
@@ -87,16 +108,17 @@ def _section(rig: object, name: str) -> Mapping[str, Any]:
     return section if isinstance(section, dict) else {}
 
 
-def _true_sinr_db(log: RunLog, truth: Truth) -> dict[int, float]:
+def _true_sinr_db(log: RunLog, truth: Truth, fresh: bool) -> dict[int, float]:
     """By reading, for those that are drawn. A bench that has not run yet is moved on in step with the log."""
     power_dbm = np.array([reading.power_dbm for reading in log.readings])
     drawn = power_dbm == np.minimum.accumulate(power_dbm)
     if log.tracked:
         # An odd stride meets held settings and probes alike.
         drawn[:: len(drawn) // 2000 * 2 + 1] = True
-    sinr_db = {}
+    # A bench that has run already is at the log's end, and stays there.
+    sinr_db, start = {}, truth.readings if fresh else 0
     for index, reading in enumerate(log.readings):
-        while truth.readings < index + reading.discarded:
+        while truth.readings < start + index + reading.discarded:
             truth.advance()
         if drawn[index]:
             sinr_db[index] = truth.sinr_db(reading.codes)

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.devices import Device, Rig
+from hil.driver import DriverContext, Wire
 from hil.errors import InputError
 from hil.files import PathLike
 from hil.formats.array_section import ArraySection
-from hil.formats.driver_section import DriverContext, Wire
 from hil.formats.settings import Section, located, read_toml, resolve, validate
 from hil.rig.plugins import find_driver
 from hil.rig.wiring import wired

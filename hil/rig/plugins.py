@@ -3,8 +3,8 @@
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
+from hil.driver import DriverSection
 from hil.errors import InputError, suggest
-from hil.formats.driver_section import DriverSection
 from hil.rig.shadowing import refuse_shadowed
 
 

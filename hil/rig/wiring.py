@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields
 from typing import Self
 
 from hil.devices import Device, Rig
+from hil.driver import DryRunEndError, PlannedFrame, Wire
 from hil.errors import DeviceError, InputError
-from hil.formats.driver_section import DryRunEndError, PlannedFrame, Wire
 from hil.rig.plugins import find_driver
 
 _log = logging.getLogger(__name__)

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError
-from hil.files import write_atomically
-from hil.json_lines import LinesFormat, append_line, as_line
+from hil.json_lines import LinesFormat, LinesWriter
 from simulators.campaign.trials import Trial
 
 _FORMAT = LinesFormat("campaign journal", 1)
@@ -29,7 +28,6 @@ class Journal:
     """JSON Lines: a header that holds the bench, then one line for each trial as it ends."""
 
     def __init__(self, path: Path, contents: Mapping[str, Any]) -> None:
-        self._path = path
         bench = json.loads(json.dumps({key: value for key, value in contents.items() if key != "seed"}, default=str))
         header = _FORMAT.header(bench=bench)
         records: list[dict[str, Any]] = []
@@ -40,9 +38,9 @@ class Journal:
         self.software_version = header.get("software_version")
         self.results = {Trial({}, "", each["settings"], each["seed"]).key: each["result"] for each in records}
         """By the key of each trial."""
-        # Written afresh, so that nothing is appended to half a line.
-        write_atomically(path, b"".join(map(as_line, (header, *records))))
+        self._writer = LinesWriter(path, [header, *records], continues=True)
+        self._writer.begin()
 
     def add(self, trial: Trial, result: dict[str, Any]) -> None:
         self.results[trial.key] = result
-        append_line(self._path, {"seed": trial.seed, "settings": trial.settings, "result": result})
+        self._writer.add({"seed": trial.seed, "settings": trial.settings, "result": result})

@@ -7,8 +7,8 @@ import hil
 from drivers.instruments.scpi import ScpiInstrument
 from drivers.instruments.scpi_meter import ScpiMeter, ScpiMeterSettings
 from drivers.transports.lines import LineChannel
+from hil.driver import DriverContext
 from hil.errors import BadReplyError
-from hil.formats.driver_section import DriverContext
 from tests.support.lab import line_server
 from tests.support.transcript import expect
 

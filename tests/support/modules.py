@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from hil.formats.driver_section import Wire
+from hil.driver import Wire
 from hil.rig.loading import build_rig
 from simulators import Bench, serve
 

@@ -10,8 +10,8 @@ from drivers.controllers.adar1000.sequences import Board, Port
 from drivers.controllers.adar1000.states import CHANNELS, GainSection, SenseSection
 from drivers.transports.spi.bridge import Lines
 from drivers.transports.spi.settings import SpiDeviceSettings
+from hil.driver import DriverContext
 from hil.errors import InputError
-from hil.formats.driver_section import DriverContext
 from hil.formats.settings import Section
 
 _VOLTS_PER_CODE = -0.018824

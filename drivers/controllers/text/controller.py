@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _USUAL_BOOT_S = 2.5
 """An Arduino, which restarts when its port opens, is deaf for up to two seconds."""
+_PROMPT_S = 0.02
+"""A reply that begins this soon after its line is taken to be that line's own."""
 _LINE_S = 0.001
 """What firmware that does not answer is allowed for each line."""
 
@@ -29,6 +31,8 @@ class TextController:
         self._held: Codes | None = None
         self._in_step = False
         """Whether every line sent has had its own reply, and nothing else has come."""
+        self._adrift = False
+        """Whether a reply from before a fault may still be on its way."""
         self._last_line = ""
         self._lossy = False
         """Whether replies fail so often that the whole state does not get through in one pass."""
@@ -92,7 +96,7 @@ class TextController:
         settings, link = self._settings, self._channel.link
         recovering, self._in_step, held, self._answered = not self._in_step, False, self._held, 0
         if recovering:
-            held, self._last_line = None, ""
+            held, self._last_line, self._adrift = None, "", True
             if not link.connected:
                 link.reconnect()
                 booting = not settings.answers
@@ -117,9 +121,33 @@ class TextController:
         self._held, self._in_step = codes, True
 
     def _command(self, line: str, reply: str | None = None) -> None:
-        self._last_line, wanted = line, reply or self._settings.acknowledge
+        if self._adrift and self._settings.acknowledge:
+            self._first_after_a_fault(line, reply)
+        else:
+            self._transmit(line)
+            self._await_reply(line, reply)
+
+    def _first_after_a_fault(self, line: str, reply: str | None) -> None:
+        """A late reply to an earlier line may still come, and pass for the reply to this one, which may be lost."""
+        timeout_s = self._channel.link.timeout_s
+        self._transmit(line)
+        prompt = self._channel.answers_within(min(_PROMPT_S, timeout_s / 50))
+        self._await_reply(line, reply)
+        self._expect_quiet(timeout_s / 4)
+        self._adrift = False
+        if not prompt:
+            self._command(line, reply)
+
+    def _transmit(self, line: str) -> None:
         self._channel.surprise = b""
+        if self._settings.answers:
+            # A spare reply would pass for this line's, and so hide the loss of the line.
+            self._expect_quiet()
+        self._last_line = line
         self._channel.send(line)
+
+    def _await_reply(self, line: str, reply: str | None) -> None:
+        wanted = reply or self._settings.acknowledge
         if wanted and (got := self._channel.receive(line, wanted)) != wanted.strip():
             raise self._channel.unexpected(line, got, f'"{wanted}"')
         self._answered += bool(wanted or self._settings.echo)

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from drivers.controllers.text.controller import TextController
 from drivers.transports.settings import LineDeviceSettings, Seconds
 from hil.arrays.units import field_db
+from hil.driver import DriverContext
 from hil.errors import InputError, suggest
-from hil.formats.driver_section import DriverContext
 from hil.formats.part_sections import AttenuatorSection, PhaseSection, build_quantizer
 from hil.quantization import Quantizer
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from drivers.transports.link import Link
+from hil.driver import DryRunEndError, PlannedFrame, Wire
 from hil.errors import BadReplyError, DeviceError
-from hil.formats.driver_section import DryRunEndError, PlannedFrame, Wire
 
 _log = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
@@ -84,6 +84,8 @@ class Bridge(ABC):
     def exchange(self, frame: Frame) -> bytes:
         """Returns once the frame has been clocked and its line is back at rest."""
         self.in_step = False
+        # A spare reply would pass for this frame's, and so hide the loss of the frame.
+        self._expect_quiet()
         reply = self._exchange(frame)
         self.in_step = True
         return reply
@@ -91,10 +93,13 @@ class Bridge(ABC):
     def check(self) -> None:
         """Raise ``BadReplyError`` if the bridge has restarted or gone."""
         self.in_step = False
-        if stray := self._buffer + self.link.drain(0):
-            raise BadReplyError(f"{self.link.name}: it sent {stray[:40]!r} unasked, and may have restarted.")
+        self._expect_quiet()
         self._ping()
         self.in_step = True
+
+    def _expect_quiet(self) -> None:
+        if stray := self._buffer + self.link.drain(0):
+            raise BadReplyError(f"{self.link.name}: it sent {stray[:40]!r} unasked, and may have restarted.")
 
     def _discard(self, quiet_s: float) -> None:
         self._buffer = b""

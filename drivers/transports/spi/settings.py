@@ -14,8 +14,8 @@ from drivers.transports.spi.bus_pirate import SPEEDS_HZ, BusPirate
 from drivers.transports.spi.firmata import Firmata
 from drivers.transports.spi.native import FtdiLink, NativeBridge, SpidevLink
 from drivers.transports.tapping import tapped
+from hil.driver import DriverSection, Wire
 from hil.errors import InputError
-from hil.formats.driver_section import DriverSection, Wire
 from hil.formats.settings import Section
 
 

@@ -33,6 +33,8 @@ class Step:
     total: float = math.nan
     spread: float = math.inf
     """Of the total, rms."""
+    excess_db: float | None = None
+    """How far the total lies above that of the held setting."""
 
 
 class Tracker:
@@ -161,5 +163,7 @@ class Tracker:
         forecast, sources = Forecast(self._learner.fit, np.array(settings)), self._learner.interferers
         doubts = forecast.doubts()[:, sources].sum(axis=1)
         interference = forecast.powers[:, sources].sum(axis=1) + doubts
-        rows = zip(settings, stages, interference, forecast.totals + doubts, forecast.spreads() + doubts, strict=True)
+        totals = forecast.totals + doubts
+        excess_db = 10 * np.log10(totals / totals[0])
+        rows = zip(settings, stages, interference, totals, forecast.spreads() + doubts, excess_db, strict=True)
         return [Step(*row) for row in rows]

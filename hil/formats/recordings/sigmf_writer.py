@@ -153,5 +153,5 @@ class SigmfWriter:
 
         whole = {key: value for key, value in self._global.items() if value is not None}
         file = SigMFFile({"global": whole, "captures": self._captures, "annotations": self._annotations})
-        write_atomically(self.meta_path, file.dumps() + "\n")
+        write_atomically(self.meta_path, file.dumps() + "\n", replace=True)
         self._saved_at = monotonic()

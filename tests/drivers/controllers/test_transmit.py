@@ -6,7 +6,7 @@ import time
 import pytest
 
 import hil
-from hil.formats.driver_section import Wire
+from hil.driver import Wire
 from tests.support.modules import board_of, dry_controller, rig_of, served_rig
 
 KEYS = {"driver": "adar1000", "chips": [0, 1], "phase": {"sense": "advance"}, "mode": "tx"}

@@ -1,7 +1,7 @@
 import pytest
 
 import hil
-from hil.formats.driver_section import Wire
+from hil.driver import Wire
 from tests.support.instruments import rig_of, served_with
 
 

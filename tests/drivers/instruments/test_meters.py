@@ -9,8 +9,8 @@ from drivers.contract import meters as contract
 from drivers.contract.verdicts import NotApplicableError
 from hil.adaptive import Measurer
 from hil.devices import VectorMeter
+from hil.driver import Wire
 from hil.errors import BadReplyError
-from hil.formats.driver_section import Wire
 from hil.rig.loading import build_rig
 from simulators.instruments import MeterName
 from tests.support.instruments import LINE, rig_of, served_with, small_bench

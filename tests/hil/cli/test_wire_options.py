@@ -6,7 +6,7 @@ import serial
 
 import hil
 from hil.cli import COMMANDS
-from hil.formats.driver_section import Wire
+from hil.driver import Wire
 from hil.quantization import Codes
 from simulators import Bench, serve
 from tests.support.modules import served_rig

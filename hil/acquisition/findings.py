@@ -1,0 +1,113 @@
+"""What the tests of the readings can find, and the words for it."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from hil.errors import DeviceError
+
+Kind = Literal["frozen", "lagging", "clipped", "no_response", "floor", "unsteady"]
+CANNOT_TELL = (
+    "The power did not measurably follow the codes, so the readings cannot tell a quiet scene from a dead rig. "
+    "If a source should be heard, run hil check."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A reason why the readings do not mean what they seem to."""
+
+    kind: Kind
+    message: str
+
+    @property
+    def device_fault(self) -> bool:
+        """Whether a device is at fault, so that further readings are of no use."""
+        return self.kind not in ("floor", "unsteady")
+
+    @classmethod
+    def frozen(cls, level_db: float, count: int) -> Self:
+        return cls(
+            "frozen",
+            f"The meter is frozen: it gave {level_db:.2f} dBm {count} times in a row, whatever the codes were. "
+            "Check its trigger, and that its query starts a new measurement.",
+        )
+
+    @classmethod
+    def lagging(cls) -> Self:
+        return cls(
+            "lagging",
+            "The meter lags: each reading belongs to the setting before it, wholly or in part. Make the meter's "
+            "query start a new measurement, switch off its running average, or raise settle_s.",
+        )
+
+    @classmethod
+    def clipped(cls, level_db: float, count: int) -> Self:
+        return cls(
+            "clipped",
+            f"The meter is clipped: {count} different settings read exactly {level_db:.2f} dBm, and none read more. "
+            "Choose a higher range, or put an attenuator before it.",
+        )
+
+    @classmethod
+    def floor(cls, level_db: float, count: int) -> Self:
+        return cls(
+            "floor",
+            f"The meter is at its floor: {count} different settings read exactly {level_db:.2f} dBm, and none read "
+            "less. Lower powers are hidden. Choose a lower range, or raise the level at the meter.",
+        )
+
+    @classmethod
+    def no_response(cls, level_db: float) -> Self:
+        return cls(
+            "no_response",
+            f"The power no longer follows the codes: it stays near {level_db:.1f} dBm. The controller acknowledges "
+            "and does nothing, or the meter has stopped measuring.",
+        )
+
+    @classmethod
+    def fell_silent(cls, level_db: float) -> Self:
+        return cls(
+            "unsteady",
+            f"The scene was not steady: the power went to {level_db:.1f} dBm, and no longer follows the codes. "
+            "Either a source went off, or the controller or the meter has stopped.",
+        )
+
+    @classmethod
+    def pulses(cls, size_db: float) -> Self:
+        return cls(
+            "unsteady",
+            f"The scene was not steady: readings of one setting jump up and down by {size_db:.1f} dB. A source "
+            "pulses, or the readings are mostly noise. Let the meter average for longer, or use --averages.",
+        )
+
+    @classmethod
+    def stepped(cls, before_db: float, after_db: float) -> Self:
+        cause = "A source went off or faded" if after_db < before_db else "A source came on, grew or moved"
+        return cls(
+            "unsteady",
+            f"The scene was not steady: one setting read {before_db:.1f} dBm, and later {after_db:.1f} dBm. {cause}.",
+        )
+
+    @classmethod
+    def faded(cls, change_db: float) -> Self:
+        return cls(
+            "unsteady",
+            f"The scene was not steady: the reference setting drifted by {change_db:+.1f} dB. A source "
+            f"{'fades' if change_db < 0 else 'grows'} or moves.",
+        )
+
+    @classmethod
+    def unexplained(cls, before_db: float, after_db: float) -> Self:
+        return cls(
+            "unsteady",
+            f"The scene was not steady, or a device failed: one setting read {before_db:.1f} dBm, and later "
+            f"{after_db:.1f} dBm. No readings were left to find out why. The setting was sent again in full, in "
+            "case the controller had restarted.",
+        )
+
+
+class ReadingsError(DeviceError):
+    """The devices answer, but the readings do not follow the codes. ``details["fault"]`` is the finding's kind."""
+
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(finding.message, fault=finding.kind)

@@ -1,0 +1,89 @@
+"""What a driver provides: the keys of its rig-file section, and how to build the device from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+from hil.arrays import Array
+from hil.devices import Device
+from hil.errors import InputError
+from hil.files import PathLike
+from hil.section import Section
+from hil.wire_trace import Trace, TraceWriter, read_trace
+
+
+@dataclass(frozen=True)
+class PlannedFrame:
+    """Something that a dry run would have sent."""
+
+    link: str
+    data: str
+    """Text as it is, or bytes in hexadecimal."""
+    meaning: str = ""
+
+
+class DryRunEndError(Exception):
+    """A dry run has come to a step that needs a device's answer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wire:
+    """How one run treats the hardware, whatever the rig file says. Make one for each rig that is loaded."""
+
+    leave_on: bool = False
+    """Leave transmitters and generators on after a run that ends well."""
+    dry_run: bool = False
+    """Open nothing, and gather in ``frames`` what would be sent."""
+    trace: PathLike | None = None
+    """Record every byte in this file."""
+    replay: PathLike | None = None
+    """Open nothing, and let this trace stand in for the devices."""
+    command: str = ""
+    """What was run, for the trace's header."""
+    frames: list[PlannedFrame] = field(default_factory=list, init=False, repr=False)
+    links: list[str] = field(default_factory=list, init=False, repr=False)
+    """The addresses of the links built so far."""
+
+    def __post_init__(self) -> None:
+        if self.dry_run + (self.trace is not None) + (self.replay is not None) > 1:
+            raise InputError("Choose one of a dry run, a trace and a replay: only real devices can be recorded.")
+
+    @cached_property
+    def recorder(self) -> TraceWriter | None:
+        return None if self.trace is None else TraceWriter(self.trace, self.command)
+
+    @cached_property
+    def recording(self) -> Trace | None:
+        return None if self.replay is None else read_trace(self.replay)
+
+
+@dataclass(frozen=True, eq=False)
+class DriverContext:
+    """What a driver may know of the rest of the rig."""
+
+    array: Array
+    folder: Path = Path()
+    """Paths in the section are relative to this."""
+    devices: Mapping[str, Device] = field(default_factory=dict)
+    """The devices built before this one, by role."""
+    wire: Wire = field(default_factory=Wire)
+
+
+class DriverSection(Section):
+    """Subclass this, and name the subclass in the entry-point group ``hil.drivers``."""
+
+    roles: ClassVar[tuple[str, ...]] = ()
+    """The sections in which the driver may stand, such as ``("meter",)``."""
+    follows_wire: ClassVar[bool] = False
+    """True if the device reaches hardware only through links given to ``drivers.transports.tapping.tapped``.
+
+    Any other device is never opened in a dry run or a replay, and is missing from a trace.
+    """
+
+    driver: str
+
+    def build(self, context: DriverContext) -> Device:
+        """The device, not yet open. This must not touch hardware."""
+        raise NotImplementedError(f"{type(self).__name__} must define build().")
