@@ -44,6 +44,11 @@ def recording_hardware() -> Iterator[HardwareRecord]:
         _record.reset(token)
 
 
+def hardware_now() -> HardwareState:
+    """The state in the record, or unknown if none is being kept."""
+    return UNKNOWN if (record := _record.get()) is None else record.state
+
+
 def note_state(state: HardwareState) -> HardwareState:
     """Put ``state`` in the record, if one is being kept, and return it."""
     if (record := _record.get()) is not None:

@@ -13,21 +13,21 @@ _ASSUMED_DB = 0.07
 
 class Drift:
     def __init__(self) -> None:
-        self._first_db = math.nan
+        self.first_db = math.nan
         self._recent: deque[tuple[int, float]] = deque(maxlen=4 * _FITTED)
         self._line: tuple[int, float, float] | None = None
         """A time, the change by then and its rate, if the change stands clear of the noise."""
 
     def add(self, time: int, level_db: float, step_db: float) -> None:
         if not self._recent:
-            self._first_db = level_db
+            self.first_db = level_db
         self._recent.append((time, level_db))
         if len(self._recent) < 3:
             return
         times, levels_db = np.array(self._recent).T
         noise_db = math.sqrt((np.diff(levels_db).var() * (len(times) - 1) + _ASSUMED_DB**2) / (len(times) - 1))
         rate, level_db = np.polyfit(times[-_FITTED:] - time, levels_db[-_FITTED:], 1)
-        change_db, margin_db = level_db - self._first_db, max(3 * noise_db, 1.5 * step_db)
+        change_db, margin_db = level_db - self.first_db, max(3 * noise_db, 1.5 * step_db)
         # The correction fades in, so that it puts no jump of its own into the readings.
         share = 1 - (margin_db / change_db) ** 4 if abs(change_db) > margin_db else 0.0
         # Readings taken back to back say nothing of a rate.

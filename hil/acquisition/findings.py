@@ -18,6 +18,8 @@ class Finding:
 
     kind: Kind
     message: str
+    codes_in_doubt: bool = False
+    """Whether the controller may be ignoring what it acknowledges."""
 
     @property
     def device_fault(self) -> bool:
@@ -62,14 +64,16 @@ class Finding:
             "no_response",
             f"The power no longer follows the codes: it stays near {level_db:.1f} dBm. The controller acknowledges "
             "and does nothing, or the meter has stopped measuring.",
+            codes_in_doubt=True,
         )
 
     @classmethod
-    def fell_silent(cls, level_db: float) -> Self:
+    def fell_silent(cls, level_db: float, codes_in_doubt: bool) -> Self:
         return cls(
             "unsteady",
             f"The scene was not steady: the power went to {level_db:.1f} dBm, and no longer follows the codes. "
             "Either a source went off, or the controller or the meter has stopped.",
+            codes_in_doubt,
         )
 
     @classmethod

@@ -10,7 +10,8 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from hil.acquisition.monitor import Contrast, Monitor
+from hil.acquisition.diagnosis import Contrast
+from hil.acquisition.monitor import Monitor
 from hil.acquisition.readings import BudgetSpentError, Reading, check_averages, check_settling, read_field, read_power
 from hil.arrays.units import field_db
 from hil.devices import Controller, PowerMeter, VectorMeter
@@ -127,6 +128,8 @@ class Measurer:
 
     def check_if_due(self) -> None:
         """Read the reference again, if its time has come."""
+        if self.monitor.just_stuck:
+            self.check()
         overdue = self._planned and self.spare < self.averages
         while self.monitor.time >= self._check_at or (overdue and self._planned):
             self._planned = max(self._planned - 1, 0)

@@ -14,6 +14,8 @@ CERTAIN_DB = 9.0
 """A change of this size is no noise on any meter that is fit to use."""
 _JUMP_CHANCE = 1e-4
 """The chance that noise passes for a jump in one comparison. A run makes some tens of them."""
+NOISIEST_DB = 1.5
+"""Rms. Readings of one setting that scatter more than this support no result."""
 _REMEMBERED = 100
 
 
@@ -33,6 +35,16 @@ class Noise:
 
     def __init__(self) -> None:
         self.differences_db: deque[float] = deque(maxlen=_REMEMBERED)
+        self.run_seen = False
+        """Whether some of the differences are between readings in a row."""
+
+    def add_run(self, differences_db: Sequence[float]) -> None:
+        self.differences_db.extend(differences_db)
+        self.run_seen = True
+
+    def least_db(self, step_db: float) -> float:
+        """The tolerance for a meter that has little noise."""
+        return _LEAST_JUMP_DB + step_db
 
     @property
     def reading_db(self) -> float | None:
@@ -47,7 +59,7 @@ class Noise:
 
     def tolerance_db(self, step_db: float) -> float:
         """Two readings that differ by more than this are worth a closer look."""
-        return max(_LEAST_JUMP_DB + step_db, 5 * math.sqrt(2) * self.likely_db)
+        return max(self.least_db(step_db), 5 * math.sqrt(2) * self.likely_db)
 
     def jump_db(self, step_db: float, more: Sequence[float] = ()) -> float:
         """The size above which a difference is surely not noise, given ``more`` differences besides those kept.

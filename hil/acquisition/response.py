@@ -60,11 +60,13 @@ class Correlation:
 
 
 def lags(runs_db: Sequence[Sequence[float]], jump_db: float) -> bool:
-    """Whether, as two settings take turns, the first reading of every run leans towards the run before."""
+    """Whether, as two settings take turns, every run begins near the run before and moves steadily to its own level."""
     ends_db = np.array([run[-1] for run in runs_db])
     changes_db = np.diff(ends_db)
-    leans_db = ends_db[1:] - [run[0] for run in runs_db[1:]]
-    repeatable = np.abs(ends_db[2:] - ends_db[:-2]).max() < np.abs(changes_db).min() / 3
-    return bool(repeatable and (leans_db * changes_db > _LEAST_LEAN * changes_db**2).all()) and bool(
-        np.abs(leans_db).max() > jump_db
-    )
+    if np.abs(ends_db[2:] - ends_db[:-2]).max() >= np.abs(changes_db).min() / 2:
+        return False
+    for run_db, before_db, change_db in zip(runs_db[1:], ends_db, changes_db, strict=False):
+        progress = (np.array([before_db, *run_db]) - before_db) / change_db
+        if progress[1] > 1 - _LEAST_LEAN or np.diff(progress).min() < -min(jump_db / abs(change_db), 0.25):
+            return False
+    return max(abs(run[-1] - run[0]) for run in runs_db[1:]) > jump_db

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+from hil.acquisition.monitor import Monitor
 from hil.devices import Rig
 from hil.driver import DryRunEndError
 from hil.errors import DeviceError, HilError, InputError, Interrupted, UnsteadyError
@@ -43,15 +44,17 @@ def left_latched(
     roles: Sequence[str],
     resting: Callable[[], Resting],
     *,
+    monitor: Monitor | None = None,
     progress: Progress = lambda: ("", {}),
     on_end: Callable[[HardwareState], None] = lambda state: None,
 ) -> Iterator[None]:
     """Open the devices in ``roles``, and latch ``resting()`` however the block ends.
 
     An error or a Ctrl-C gains ``progress()`` and the hardware's state, in its message and in its ``details``. A
-    second Ctrl-C waits. ``on_end`` is told the state before any output is switched off.
+    second Ctrl-C waits. ``on_end`` is told the state before any output is switched off. The state is unknown
+    if the ``monitor`` of the readings suspects the controller.
     """
-    stop = _Stop(rig, resting, progress, on_end)
+    stop = _Stop(rig, resting, monitor, progress, on_end)
     try:
         with rig.open(*roles):
             stop.opened = True
@@ -60,7 +63,7 @@ def left_latched(
                 yield
                 state = resting()
                 rig.controller.apply(state.codes)
-                on_end(note_state(state.latched()))
+                on_end(note_state(stop.state_of(state)))
             except DryRunEndError:
                 raise
             except BaseException as error:
@@ -88,6 +91,7 @@ def apply_codes(rig: Rig, codes: Codes) -> None:
 class _Stop:
     rig: Rig
     resting: Callable[[], Resting]
+    monitor: Monitor | None
     progress: Progress
     on_end: Callable[[HardwareState], None]
     opened: bool = False
@@ -111,7 +115,11 @@ class _Stop:
             self.rig.controller.apply(resting.codes, everything=isinstance(cause, DeviceError))
         except (Exception, KeyboardInterrupt):
             return resting.in_doubt()
-        if isinstance(cause, HilError) and cause.details.get("fault") == "no_response":
+        return self.state_of(resting)
+
+    def state_of(self, resting: Resting) -> HardwareState:
+        """Once the controller has acknowledged it."""
+        if self.monitor and any(each.codes_in_doubt for each in self.monitor.findings):
             return resting.in_doubt("was sent, but the controller may have ignored it")
         return resting.latched()
 

@@ -169,7 +169,9 @@ def _run(rig: Rig, loop: Loop, writer: RunLogWriter | None) -> str | None:
     def progress() -> tuple[str, dict[str, int]]:
         return "", {"readings": loop.measurer.readings}
 
-    with left_latched(rig, ("controller", "meter"), loop.resting, progress=progress, on_end=log_ending):
+    with left_latched(
+        rig, ("controller", "meter"), loop.resting, monitor=loop.monitor, progress=progress, on_end=log_ending
+    ):
         loop.run()
         if cause := tripped_generator(rig):
             tripped = f"{cause} A fall in power may be due to that, and not to a null."

@@ -14,7 +14,6 @@ _log = logging.getLogger(__name__)
 _UNVERIFIED = 96
 """A reading of the quiescent setting lets the interference in. So while a null is held, one is taken only when the
 probes have not shown for so many readings that the rig still responds."""
-_STUCK_RUN = 8
 _LAST_CHECK = 12
 """Measurements that a long run keeps back, to find the cause if the last reading of the reference is a surprise."""
 
@@ -55,10 +54,9 @@ class TrackingLoop(Loop):
         if step.stage == "hold":
             self._best.appoint(codes, power_dbm, monitor.time)
         tracker.tell(words, power_dbm)
-        stuck = monitor.repeats.run == _STUCK_RUN and monitor.repeats.fine
         if step.stage == "search" or not monitor.responds:
             self.measurer.check_if_due()
-        elif stuck or monitor.time > max(monitor.verified_at, self._checked_at) + _UNVERIFIED:
+        elif monitor.just_stuck or monitor.time > max(monitor.verified_at, self._checked_at) + _UNVERIFIED:
             monitor.check()
             self._checked_at = monitor.time
         self._heed_monitor()

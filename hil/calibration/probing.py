@@ -113,6 +113,7 @@ class Prober:
             self._rig,
             ("controller", "meter"),
             lambda: self.resting,
+            monitor=self.monitor,
             progress=lambda: (note(), {"readings": self.measurer.readings}),
         )
 

@@ -19,6 +19,7 @@ from hil.adaptive.request import usual_readings
 from hil.adaptive.tracking import Stretch
 from hil.cli.options import Elements, RigPath, Seed, command_rig, parse_elements
 from hil.cli.output import Result, progress, table
+from hil.hardware_state import hardware_now
 
 _log = logging.getLogger(__name__)
 _STATUS_EVERY_S = 2.0
@@ -192,7 +193,9 @@ def _text(result: Adaptation) -> str:
     state = "The adapted setting is latched."
     if not result.improved:
         state = "Nothing was measurably better than the quiescent setting, which is latched."
-    if not result.responded:
+    if result.fault:
+        state = hardware_now().sentence
+    elif not result.responded:
         name = "adapted" if result.improved else "quiescent"
         state = f"The {name} setting was sent, but the readings cannot tell a quiet scene from a dead rig."
     parts = [_tracking_text(result.tracking)] if result.tracking else []

@@ -16,6 +16,7 @@ from hil.calibration.stored import check_destination
 from hil.cli.options import RigPath, Seed, Settle, Source, Tolerance, command_rig
 from hil.cli.output import Result, deferred_progress, finished, table
 from hil.devices import Rig
+from hil.hardware_state import hardware_now
 from hil.rig.loading import calibration_path
 
 
@@ -73,7 +74,7 @@ def _text(run: CalibrationRun, rig: Rig, out: Path, assumed: bool) -> str:
     calibration = run.calibration
     if calibration.rejected:
         kept = f" It is in {run.file} for study." if run.file else ""
-        return f"The result is rejected, so {out} was not written.{kept} The rig's quiescent beam is latched."
+        return f"The result is rejected, so {out} was not written.{kept} {hardware_now().sentence}"
     lost = f", and {run.discarded_readings} discarded" if run.discarded_readings else ""
     rows = [
         ("Method", calibration.method),

@@ -9,6 +9,7 @@ from hil.arrays import Direction
 from hil.calibration import Checkup, check
 from hil.cli.options import RigPath, Seed, Settle, Source, command_rig
 from hil.cli.output import Result, deferred_progress, table
+from hil.hardware_state import hardware_now
 from hil.rig.loading import calibration_path
 
 
@@ -62,5 +63,5 @@ def _text(result: Checkup, calibration: str) -> str:
         *(("FAULT", fault.message) for fault in result.faults),
     ]
     verdict = "" if result.faults else f"No fault found{' in what could be tested' * bool(result.unknown)}. "
-    state = "The quiescent beam is latched." if result.codes else ""
+    state = hardware_now().sentence if result.codes else ""
     return "\n\n".join(filter(None, [table(rows, "<<"), table(outcomes, "<<"), (verdict + state).strip()]))

@@ -172,7 +172,9 @@ class _Request:
         )
         reference = Reference(rig, grid, measurer, settings)
         sweep, unsaved = Sweep(rig, positioner, grid.positions_deg, settings, log, measurer, reference), None
-        with left_latched(rig, ("controller", "meter", "positioner"), lambda: last, progress=sweep.progress):
+        with left_latched(
+            rig, ("controller", "meter", "positioner"), lambda: last, monitor=measurer.monitor, progress=sweep.progress
+        ):
             sweep.run(self.on_position)
             responses, noise_db, doubt = solve(grid, log.without_drift())
             responses = responses[grid.position_of]
