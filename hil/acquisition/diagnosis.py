@@ -27,6 +27,8 @@ MOST_ROUNDS = 8
 """Of four measurements each, when a small response is looked for all at once."""
 _LEAST_SHARE = 0.1
 """Of an expected change. A response that is smaller than this is more likely chance."""
+_HELD = 6
+"""Further measurements that must stay level before a lag is believed."""
 _SETTLING = 4.0
 """A run seems to settle if it moves so many times more in all than between its last readings."""
 
@@ -101,12 +103,20 @@ class Diagnosis:
         others = [pair[0] for pair in (before, levels.farthest(codes, run_db[-1])) if pair and pair[0] != codes]
         for other in dict.fromkeys(others):
             runs_db = self._alternate(codes, other, run_db)
-            if lags(runs_db, levels.noise.least_db(levels.repeats.step_db)):
+            if self._shows_lag(codes, runs_db):
                 return True
             # If the two settings read alike, a lag could not show, and the next one is tried.
             if abs(runs_db[-1][-1] - runs_db[-2][-1]) > 2 * levels.tolerance_db:
                 break
         return False
+
+    def _shows_lag(self, codes: Codes, runs_db: list[list[float]]) -> bool:
+        """Regular pulses can mimic a lag for a while, but they do not let the last run go on at one level."""
+        levels = self._levels
+        if not lags(runs_db, levels.noise.least_db(levels.repeats.step_db)):
+            return False
+        end_db, other_db = runs_db[-1][-1], runs_db[-2][-1]
+        return all(abs(levels.take(codes) - end_db) < abs(other_db - end_db) / 2 for _ in range(_HELD))
 
     def _explain_jumps(self, earlier_db: float, run_db: list[float], jump_db: float) -> Verdict:
         """The third reading of the run was the first after the whole setting was sent again."""
@@ -132,9 +142,11 @@ class Diagnosis:
         other = (levels.farthest(codes, level_db) or (levels.reference, 0))[0]
         if other is not None and other != codes:
             runs_db = self._alternate(codes, other, run_db)
-            if lags(runs_db, tolerance_db):
+            if self._shows_lag(codes, runs_db):
                 return Verdict(Finding.lagging())
-            if (jump_db := max(abs(b - a) for run in runs_db for a, b in pairwise(run))) > 2 * tolerance_db:
+            if (jump_db := max(abs(b - a) for run in runs_db for a, b in pairwise(run))) > min(
+                2 * tolerance_db, WIDE_DB
+            ):
                 return Verdict(pulses_db=jump_db)
             if abs(np.mean(runs_db[-1]) - np.mean(runs_db[-2])) > tolerance_db:
                 return Verdict(stepped=True, responds=True)

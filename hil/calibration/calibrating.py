@@ -87,12 +87,12 @@ def calibrate(
         return "" if out is None else f"The calibration is in {file}." if file else f"{out} was not written."
 
     with prober.opened(progress):
+        estimate = Estimate.blank(model)
         # The last reading is of the finished beam.
         with prober.watching(fewest - 1, keep_back=1):
             estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
         if fault := readings_fault(prober.monitor):
-            reasons = [fault.message, estimate.objection if fault.kind == "unsteady" else None]
-            estimate = replace(estimate, objection=" ".join(filter(None, reasons)))
+            estimate = replace(estimate, objection=fault.message)
         calibration = _record(rig, prober, estimate, method, source, model)
         if calibration.rejected and (cause := tripped_generator(rig)):
             calibration = replace(calibration, rejected=cause)

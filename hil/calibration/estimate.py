@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,11 @@ class Estimate:
     objection: str | None = None
     """Why the numbers must not be used, where the method itself can tell."""
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def blank(cls, model: Complexes) -> Self:
+        """What is known before any reading: the model's responses, with errors as large as they are."""
+        return cls(model, np.tile(np.abs(model), (2, 1)), 0.0, objection="The measurement was not finished.")
 
     @property
     def seen(self) -> NDArray[np.bool_]:

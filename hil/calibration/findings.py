@@ -74,5 +74,6 @@ def readings_fault(monitor: Monitor) -> Fault | None:
     A meter's floor is none, since the fit allows for it.
     """
     if monitor.fault and monitor.fault.kind != "floor":
-        return Fault(monitor.fault.kind, monitor.fault.message)
+        silent = " With no source on, the power is only noise and does not follow the phase codes."
+        return Fault(monitor.fault.kind, monitor.fault.message + silent * (monitor.pulsing and not monitor.responds))
     return None if monitor.responds or not monitor.noise.differences_db else Fault("no_response", NO_RESPONSE)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from hil.acquisition import Measurer, Resting, left_latched
+from hil.acquisition import Finding, Measurer, ReadingsError, Resting, left_latched
 from hil.acquisition.measurer import planned_checks
 from hil.arrays.types import Complexes, Integers
 from hil.devices import Rig
@@ -55,7 +55,10 @@ class Prober:
 
     @contextmanager
     def watching(self, fewest: int, keep_back: int = 0) -> Iterator[None]:
-        """Read a reference at intervals in this block and at its end, as far as that leaves ``fewest`` readings."""
+        """Read a reference at intervals in this block and at its end, as far as that leaves ``fewest`` readings.
+
+        A fault of the readings may end the block early. It is then in ``monitor``.
+        """
         measurer = self.measurer
         room = max(measurer.remaining - keep_back - fewest, 0)
         last = min(room, _LAST_CHECK)
@@ -65,10 +68,14 @@ class Prober:
                 self._watching = checks > 0
                 try:
                     yield
+                except DeviceError as error:
+                    # Finding the fault may have left too few readings for the method. The fault is what matters.
+                    if not (isinstance(error, ReadingsError) or (self.monitor.fault and measurer.spare < 1)):
+                        raise
                 finally:
                     self._watching = False
             until = measurer.readings + last
-            while self.monitor.time and measurer.readings < until and measurer.spare > 0:
+            while self.monitor.time and not self._device_fault and measurer.readings < until and measurer.spare > 0:
                 measurer.check(thorough=True)
         self.monitor.conclude()
 
@@ -122,5 +129,11 @@ class Prober:
         started = time.perf_counter()
         yield
         self.durations_s.append(time.perf_counter() - started)
-        if self._watching and not self.monitor.fault:
+        if self._watching:
             self.measurer.check_if_due()
+        if self._device_fault:
+            raise ReadingsError(self._device_fault)
+
+    @property
+    def _device_fault(self) -> Finding | None:
+        return next((each for each in self.monitor.findings if each.device_fault), None)

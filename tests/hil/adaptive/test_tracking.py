@@ -105,4 +105,4 @@ def test_with_no_wanted_signal_a_still_null_is_held_without_searching_again():
     )
     readings = []
     result = hil.adapt(bench.rig(), track=True, readings=160, seed=2, on_reading=readings.append)
-    assert max(each.power_dbm for each in readings[80:]) < result.power_before_dbm - 20
+    assert max(each.power_dbm for each in readings[80:] if each.stage != "confirm") < result.power_before_dbm - 20

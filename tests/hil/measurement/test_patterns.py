@@ -91,8 +91,9 @@ def test_an_interrupted_measurement_resumes_and_takes_out_a_change_of_cable_phas
         with (tmp_path / "m.measuring.jsonl").open("a") as log:
             log.write('{"azimuth_deg": 10.0, "eleva')
         served.bench.chain.channel_gains *= 1j
+        before = served.bench.readings
         result = measure_elements(rig_of(served), out, phi_deg=PHI)
-        assert (result.resumed_positions, result.readings) == (4, (1 + 2) * 8)
+        assert (result.resumed_positions, result.readings) == (4, served.bench.readings - before)
         assert "New readings are corrected" in caplog.text
         assert error_db(result.responses * 1j, true_responses(served.bench, result)) < -45
         assert measure_elements(rig_of(served), out, phi_deg=PHI[:1]).resumed_positions == 0

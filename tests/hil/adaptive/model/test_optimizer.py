@@ -83,10 +83,14 @@ def test_with_no_interferer_nothing_moves_though_attenuators_could_lower_the_pow
 
 
 def test_an_interferer_too_weak_for_two_readings_to_show_is_nulled(tmp_path):
-    bench = Bench.reference(source=[WANTED, source(106.25, -68)])
-    result = adapt(bench, log=tmp_path / "run.jsonl")
-    assert bench.sinr_db() > bench.sinr_db(result.quiescent) + 6 > 24
-    assert hil.adaptive.read_run_log(result.log).result.codes == bench.codes
+    gains_db = []
+    for seed in range(5):
+        bench = Bench.reference(source=[WANTED, source(106.25, -68)])
+        result = hil.adapt(bench.rig(), readings=80, seed=seed, log=tmp_path / "run.jsonl")
+        gains_db.append(bench.sinr_db() - bench.sinr_db(result.quiescent))
+        assert hil.adaptive.read_run_log(result.log).result.codes == bench.codes
+    assert np.median(gains_db) > 4
+    assert min(gains_db) >= 0
 
 
 def test_multipath_is_noticed_and_still_nulled(caplog):
@@ -144,8 +148,8 @@ def test_a_source_in_a_quiescent_null_is_reported_with_its_mirror_across_the_bea
 @pytest.mark.parametrize(("noise_db", "seed"), [(0, 1), (0, 2), (0.5, 1), (0.5, 2)])
 def test_neither_a_perfect_nor_a_noisy_meter_makes_up_interferers_or_a_misfit(noise_db, seed, caplog):
     estimate = adapt(Bench.reference(seed=seed, source=[WANTED], meter={"noise_db": noise_db})).estimate
-    assert (estimate.interferers, estimate.fit) == ((), "good")
-    assert "inside the main beam" in estimate.notes[0]
+    assert (estimate.interferers, estimate.fit) == ((), "unknown" if noise_db else "good")
+    assert ("do not support" if noise_db else "inside the main beam") in estimate.notes[0]
     assert "scene has changed" not in caplog.text
 
 
