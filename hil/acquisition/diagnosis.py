@@ -28,7 +28,7 @@ MOST_ROUNDS = 8
 _LEAST_SHARE = 0.1
 """Of an expected change. A response that is smaller than this is more likely chance."""
 _HELD = 6
-"""Further measurements that must stay level before a lag is believed."""
+"""Further measurements that must not turn back before a lag is believed."""
 _SETTLING = 4.0
 """A run seems to settle if it moves so many times more in all than between its last readings."""
 
@@ -111,12 +111,12 @@ class Diagnosis:
         return False
 
     def _shows_lag(self, codes: Codes, runs_db: list[list[float]]) -> bool:
-        """Regular pulses can mimic a lag for a while, but they do not let the last run go on at one level."""
+        """Regular pulses can mimic a lag for a while, but they turn back if the last run goes on."""
         levels = self._levels
         if not lags(runs_db, levels.noise.least_db(levels.repeats.step_db)):
             return False
         end_db, other_db = runs_db[-1][-1], runs_db[-2][-1]
-        return all(abs(levels.take(codes) - end_db) < abs(other_db - end_db) / 2 for _ in range(_HELD))
+        return all((levels.take(codes) - other_db) / (end_db - other_db) > 0.5 for _ in range(_HELD))
 
     def _explain_jumps(self, earlier_db: float, run_db: list[float], jump_db: float) -> Verdict:
         """The third reading of the run was the first after the whole setting was sent again."""

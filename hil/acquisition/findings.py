@@ -46,7 +46,7 @@ class Finding:
     def clipped(cls, level_db: float, count: int) -> Self:
         return cls(
             "clipped",
-            f"The meter is clipped: {count} different settings read exactly {level_db:.2f} dBm, and none read more. "
+            f"The meter is clipped: it gave exactly {level_db:.2f} dBm {count} times, and never more. "
             "Choose a higher range, or put an attenuator before it.",
         )
 

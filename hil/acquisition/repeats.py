@@ -1,6 +1,6 @@
 """What exactly equal readings show: a meter's steps, the two ends of its range, and a meter that has frozen."""
 
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +24,10 @@ class Repeats:
 
     def __init__(self) -> None:
         self._settings: OrderedDict[float, list[Codes | None]] = OrderedDict()
+        self._counts: Counter[float] = Counter()
+        self._latest: OrderedDict[Codes, float] = OrderedDict()
+        self._noise_db = 0.0
+        """The largest difference between two readings of one setting."""
         self._step_db = _COARSEST_STEP_DB
         self._stale = False
         self.last_db = np.nan
@@ -39,7 +43,13 @@ class Repeats:
             settings.append(codes)
         self._settings.move_to_end(level_db)
         if len(self._settings) > _REMEMBERED:
-            self._settings.popitem(last=False)
+            del self._counts[self._settings.popitem(last=False)[0]]
+        self._counts[level_db] += 1
+        if codes is not None:
+            self._noise_db = max(self._noise_db, abs(self._latest.pop(codes, level_db) - level_db))
+            self._latest[codes] = level_db
+            if len(self._latest) > _REMEMBERED:
+                self._latest.popitem(last=False)
 
     @property
     def step_db(self) -> float:
@@ -63,8 +73,11 @@ class Repeats:
         if len(self._settings) <= _NEIGHBOURS:
             return []
         levels_db, found = sorted(self._settings), []
-        if count := self._pile(levels_db[::-1]):
-            found.append(Finding.clipped(levels_db[-1], count))
+        # One setting is enough, if it alone is free of the noise that a very fine meter shows on the others.
+        top = self._counts[levels_db[-1]]
+        exact = top > _PILE and self.step_db <= FINE_STEP_DB / 5 and self._noise_db > FINE_STEP_DB
+        if exact or self._pile(levels_db[::-1]):
+            found.append(Finding.clipped(levels_db[-1], top))
         # Good nulls all read the wanted signal's level, so on a coarse meter they pile up at the bottom too.
         if self.fine and (count := self._pile(levels_db)):
             found.append(Finding.floor(levels_db[0], count))

@@ -63,7 +63,8 @@ def lags(runs_db: Sequence[Sequence[float]], jump_db: float) -> bool:
     """Whether, as two settings take turns, every run begins near the run before and moves steadily to its own level."""
     ends_db = np.array([run[-1] for run in runs_db])
     changes_db = np.diff(ends_db)
-    if np.abs(ends_db[2:] - ends_db[:-2]).max() >= np.abs(changes_db).min() / 2:
+    # The first run is longer, so a slow average has come further in it than in the others.
+    if np.abs(ends_db[3:] - ends_db[1:-2]).max() >= np.abs(changes_db).min() / 2:
         return False
     for run_db, before_db, change_db in zip(runs_db[1:], ends_db, changes_db, strict=False):
         progress = (np.array([before_db, *run_db]) - before_db) / change_db

@@ -60,6 +60,7 @@ def check(
                 raise DeviceError("Link faults used up the readings before the meter's noise could be measured.")
             reading_s = (time.perf_counter() - started) / prober.measurer.readings
             power_dbm, noise_db = _judge_meter(levels_dbm, found)
+            prober.monitor.noise.add_run(np.diff(levels_dbm[1:]).tolist())
             channels = Findings()
             with prober.watching(fewest_readings(prober.elements) + 4):
                 examine_channels(rig, prober, source, noise_db, channels, np.random.default_rng(run_seed))

@@ -76,4 +76,8 @@ def readings_fault(monitor: Monitor) -> Fault | None:
     if monitor.fault and monitor.fault.kind != "floor":
         silent = " With no source on, the power is only noise and does not follow the phase codes."
         return Fault(monitor.fault.kind, monitor.fault.message + silent * (monitor.pulsing and not monitor.responds))
-    return None if monitor.responds or not monitor.noise.differences_db else Fault("no_response", NO_RESPONSE)
+    return (
+        None
+        if monitor.responds or monitor.reference is None or not monitor.noise.differences_db
+        else Fault("no_response", NO_RESPONSE)
+    )

@@ -19,6 +19,10 @@ _LAST_CHECK = 2
 """Readings kept back for the reference at the end, and for a setting that differs from it."""
 
 
+class TooFewReadingsError(DeviceError):
+    """Readings that failed, or went on finding a fault, have left too few for a method."""
+
+
 class Prober:
     """A rig's controller and meter under one budget. It knows the nominal tables only."""
 
@@ -68,9 +72,9 @@ class Prober:
                 self._watching = checks > 0
                 try:
                     yield
-                except DeviceError as error:
-                    # Finding the fault may have left too few readings for the method. The fault is what matters.
-                    if not (isinstance(error, ReadingsError) or (self.monitor.fault and measurer.spare < 1)):
+                except (ReadingsError, TooFewReadingsError):
+                    # Finding a fault may have left too few readings for the method. The fault is then what matters.
+                    if not self.monitor.fault:
                         raise
                 finally:
                     self._watching = False

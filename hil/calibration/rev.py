@@ -7,8 +7,7 @@ import numpy as np
 from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.estimate import DB_PER_NEPER, Estimate
-from hil.calibration.probing import Prober
-from hil.errors import DeviceError
+from hil.calibration.probing import Prober, TooFewReadingsError
 
 _TRIALS = 6
 """The quiescent phases and some random ones. The sweeps start from the strongest, and the rest test the result."""
@@ -55,7 +54,7 @@ def rotate_elements(prober: Prober, readings: int, rng: np.random.Generator) -> 
             for element in range(prober.elements)
         ]
     except BudgetSpentError:
-        raise DeviceError("Link faults used up the readings before every element had been turned.") from None
+        raise TooFewReadingsError("Link faults used up the readings before every element had been turned.") from None
 
     cosines = np.array([each.cosine(each.powers) for each in sweeps])
     left = [(each.design @ cosine - each.powers) / each.scale for each, cosine in zip(sweeps, cosines, strict=True)]

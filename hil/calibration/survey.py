@@ -8,9 +8,8 @@ import numpy as np
 from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.estimate import Estimate, residual_db
-from hil.calibration.probing import Prober
+from hil.calibration.probing import Prober, TooFewReadingsError
 from hil.calibration.retrieval import PowerFit, distance, refine, retrieve
-from hil.errors import DeviceError
 
 _BATCH = 64
 _POOR_FIT = 0.15
@@ -97,7 +96,9 @@ def survey(prober: Prober, readings: int, rng: np.random.Generator) -> Survey:
 
     read(rng.integers(states, size=(min(readings, max(5 * elements + 4, readings // 2)), elements)))
     if len(codes) < 2 * elements + 6:
-        raise DeviceError(f"Failed readings left only {len(codes)} good readings, too few for {elements} elements.")
+        raise TooFewReadingsError(
+            f"Failed readings left only {len(codes)} good readings, too few for {elements} elements."
+        )
     result = fitted()
     if prober.remaining > keep:
         read(_most_telling(result, prober.remaining - keep, rng))

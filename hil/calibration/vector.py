@@ -9,9 +9,8 @@ from hil.acquisition import BudgetSpentError
 from hil.acquisition.measurer import planned_checks
 from hil.arrays.types import Complexes, Integers
 from hil.calibration.estimate import DEAD_BELOW, Estimate, residual_db
-from hil.calibration.probing import Prober
+from hil.calibration.probing import Prober, TooFewReadingsError
 from hil.calibration.state_tables import full_sweep, least_sweep, measure_tables
-from hil.errors import DeviceError
 
 
 def fewest_readings(elements: int) -> int:
@@ -98,5 +97,7 @@ def _read_probes(prober: Prober, count: int, rng: np.random.Generator) -> _Probe
             if prober.remaining > keep:
                 fields.append(prober.field(prober.at_full_gain(probe)))
     if len(fields) < elements + 4:
-        raise DeviceError(f"Link faults left only {len(fields)} good readings, too few for {elements} elements.")
+        raise TooFewReadingsError(
+            f"Link faults left only {len(fields)} good readings, too few for {elements} elements."
+        )
     return _Probes(codes[: len(fields)], np.array(fields))
