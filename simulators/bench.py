@@ -58,7 +58,7 @@ class Bench:
             antenna = truth.build(self.folder) if settings.true_array else self.array
             if antenna.elements != self.array.elements:
                 raise InputError(f"has {antenna.elements} elements, but [array] has {self.array.elements}.")
-            self.scene = Scene(antenna, settings.source, settings.seed)
+            self.scene = Scene(antenna, settings.source, settings.seed, settings.room)
         hardware = settings.hardware
         if settings.controller and quantizer is None:
             with located(source, "controller"):
@@ -162,7 +162,7 @@ class Bench:
         times = np.array([index + readings[index].discarded for index in chosen])
         applied = np.array([self.chain.excitation(readings[index].codes) for index in chosen])
         starts = np.arange(self.scene.changes_until(_LATEST_START) + 1)
-        arrivals = [self.scene.arrivals(time) for time in range(starts[-1] + times[-1] + 1)]
+        arrivals = [self.scene.incoherent_parts(time) for time in range(starts[-1] + times[-1] + 1)]
         steady_mw = self.noise_mw * (np.abs(applied) ** 2).sum(axis=1) + self._floor_mw()
         misfits_db = []
         for start in starts:
@@ -199,7 +199,7 @@ class Bench:
 
     def _powers_mw(self, applied: Complexes) -> tuple[float, float, float]:
         """Wanted, interfering and noise power at the output. Sources are mutually incoherent."""
-        powers, wanted = np.abs(self.scene.arrivals(self.readings) @ applied) ** 2, self.scene.wanted
+        powers, wanted = np.abs(self.scene.incoherent_parts(self.readings) @ applied) ** 2, self.scene.parts_wanted
         return powers[wanted].sum(), powers[~wanted].sum(), self.noise_mw * np.vdot(applied, applied).real
 
     def _channel_noise_mw(self) -> float:

@@ -15,9 +15,12 @@ class Chain:
     def __init__(self, nominal: Quantizer, errors: ErrorsSection, rng: np.random.Generator) -> None:
         count = nominal.elements
         # A stream for each kind of error, so that switching one on leaves the others as they were.
-        channel_rng, phase_rng, attenuator_rng, self._drift_rng = rng.spawn(4)
+        channel_rng, phase_rng, attenuator_rng, self._drift_rng, span_rng = rng.spawn(5)
         self._errors = errors
         self.channel_gains = _random_gains(channel_rng, (count,), errors.gain_db, errors.phase_deg)
+        if errors.gain_span_db:
+            spread = 10 ** (span_rng.permutation(np.linspace(0, errors.gain_span_db, count)) / 20)
+            self.channel_gains *= spread / spread.mean()
         self.channel_gains[_indices(errors.dead, count, "dead")] = 0
 
         phases = nominal.phase.for_elements(count)

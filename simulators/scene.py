@@ -1,21 +1,28 @@
 """The sources around the array. Time is counted in readings, so a run is the same at any speed."""
 
-from collections.abc import Callable, Sequence
+import cmath
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from hil.arrays import Array, Direction
-from hil.arrays.directions import unit_vectors
+from hil.arrays.directions import angles_deg, unit_vectors
+from hil.arrays.near_field import band_offsets, detuning_factors, spherical_factors
 from hil.arrays.types import Complexes, Reals
+from hil.complex_pairs import from_pairs
+from hil.errors import InputError
 from hil.formats.emitters import as_polarization
-from simulators.settings import SourceSection
+from simulators.settings import RoomSection, SourceSection
 
 _MOST_GROWTH_DB = 200.0
 
 
 class Scene:
-    def __init__(self, array: Array, sources: Sequence[SourceSection], seed: int = 0) -> None:
+    def __init__(
+        self, array: Array, sources: Sequence[SourceSection], seed: int = 0, room: RoomSection | None = None
+    ) -> None:
         self.array, self.sources, self._seed = array, tuple(sources), seed
         self.wanted = np.array([source.wanted for source in sources], dtype=bool)
         self.feed = 1.0
@@ -26,7 +33,11 @@ class Scene:
             array if each.polarization is None else replace(array, polarization=as_polarization(each.polarization))
             for each in self.sources
         ]
-        self._still: dict[int, tuple[bytes, Complexes]] = {}
+        self._echoes = [self._room_echoes(row, room) for row in range(len(self.sources))]
+        offsets = [_band_samples(array, source.bandwidth_hz) for source in self.sources]
+        self._bands, self.parts_wanted = offsets, np.repeat(self.wanted, [len(each[0]) for each in offsets])
+        """Which rows of ``arrivals`` are of wanted sources."""
+        self._still: dict[int, tuple[bytes, Complexes, Complexes | None]] = {}
         # A source outside the antenna's patterns is refused now, and not at the first reading.
         for row in range(len(self.sources)):
             self._arrival(row, 0, None)
@@ -66,33 +77,72 @@ class Scene:
 
     def arrivals(self, reading: int) -> Complexes:
         """Each source's signal at each element in square-root milliwatts, shape (sources, elements)."""
-        arrivals, axes = np.zeros((len(self.sources), self.array.elements), dtype=complex), self.orientation()
-        for row in range(len(self.sources)):
-            if amplitude := self._amplitude(row, reading):
-                arrivals[row] = amplitude * self._arrival(row, reading, axes)
-        if self.feed != 1:
-            arrivals[self.wanted] *= self.feed
-        return arrivals
+        return np.array(
+            [parts[len(parts) // 2] / shares[len(parts) // 2] for parts, (_, shares) in self._parts(reading)]
+        ).reshape(-1, self.array.elements)
+
+    def incoherent_parts(self, reading: int) -> Complexes:
+        """As ``arrivals``, but a source with a bandwidth has a row for each of several frequencies. Powers add."""
+        return np.concatenate([np.empty((0, self.array.elements)), *(parts for parts, _ in self._parts(reading))])
+
+    def _parts(self, reading: int) -> Iterator[tuple[Complexes, tuple[Reals, Reals]]]:
+        axes = self.orientation()
+        for row, band in enumerate(self._bands):
+            amplitude = self._amplitude(row, reading) * (self.feed if self.wanted[row] else 1)
+            silent = np.zeros((len(band[0]), self.array.elements), dtype=complex)
+            yield amplitude * self._arrival(row, reading, axes) if amplitude else silent, band
 
     def _arrival(self, row: int, reading: int, axes: Reals | None) -> Complexes:
+        """Shape (frequencies, elements)."""
         source, pose = self.sources[row], b"" if axes is None else axes.tobytes()
-        if row in self._still and self._still[row][0] == pose:
-            return self._still[row][1]
-        paths = [(_drifted(source, reading), 1 + 0j)] + [
-            (Direction(*echo.direction_deg), 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase_deg)))
-            for echo in source.echoes
+        if row not in self._still or self._still[row][0] != pose:
+            waves = (gain * self._wave(row, _seen(path, axes), axes is not None) for path, gain in self._echoes[row])
+            echoes = sum(waves, np.zeros(1, dtype=complex))
+            self._still[row] = pose, echoes, None
+        _, echoes, direct = self._still[row]
+        if direct is None or any(source.drift_deg):
+            direct = self._wave(row, _seen(_drifted(source, reading), axes), axes is not None, direct=True)
+            self._still[row] = pose, echoes, direct
+        return np.asarray(10 ** (source.power_dbm / 20) * self._bands[row][1][:, None] * (direct + echoes))
+
+    def _wave(self, row: int, direction: Direction, turned: bool, direct: bool = False) -> Complexes:
+        source, response = self.sources[row], self._response(row, direction, turned)
+        if direct and source.range_m is not None:
+            response = response * spherical_factors(self.array, direction.vector, source.range_m)
+        if direct and source.unrelated:
+            parts = np.random.default_rng([self._seed, row, *b"unrelated"]).standard_normal((self.array.elements, 2))
+            response = response * from_pairs(parts) / np.sqrt(2)
+        return np.asarray(response * detuning_factors(self.array, direction.vector, self._bands[row][0]))
+
+    def _room_echoes(self, row: int, room: RoomSection | None) -> list[tuple[Direction, complex]]:
+        """The source's own echoes, and the room's, from directions spread evenly over what the antenna covers."""
+        echoes = [
+            (Direction(*echo.direction_deg), cmath.rect(10 ** (echo.gain_db / 20), math.radians(echo.phase_deg)))
+            for echo in self.sources[row].echoes
         ]
-        signal = sum(gain * self._response(row, _seen(path, axes), axes is not None) for path, gain in paths)
-        arrival = np.asarray(10 ** (source.power_dbm / 20) * signal)
-        if not any(source.drift_deg):
-            self._still[row] = pose, arrival
-        return arrival
+        if room is None:
+            return echoes
+        rng = np.random.default_rng([self._seed, row, *b"room"])
+        theta, phi = angles_deg(rng.standard_normal((20 * room.echoes, 3)))
+        covered = np.flatnonzero(self.array.covers(theta, phi))[: room.echoes]
+        if len(covered) < room.echoes:
+            raise InputError("has patterns over too few directions for the echoes of a [room].")
+        gains = from_pairs(rng.standard_normal((room.echoes, 2)))
+        gains *= 10 ** (room.scatter_db / 20) / np.linalg.norm(gains)
+        return echoes + [(Direction(theta[n], phi[n]), gain) for n, gain in zip(covered, gains, strict=True)]
 
     def _response(self, row: int, direction: Direction, turned: bool) -> Complexes:
         """A source that the turntable has taken beyond tabulated patterns is not heard."""
         if turned and not self.array.covers(direction.theta_deg, direction.phi_deg):
             return np.zeros(self.array.elements, dtype=complex)
         return self._antennas[row].response(direction.theta_deg, direction.phi_deg)
+
+
+def _band_samples(array: Array, bandwidth_hz: float) -> tuple[Reals, Reals]:
+    """Gauss-Legendre points over a flat band: their relative offsets, and their shares of the amplitude."""
+    edges = band_offsets(array, bandwidth_hz)
+    nodes, weights = np.polynomial.legendre.leggauss(len(edges))
+    return nodes * edges[-1], np.sqrt(weights / 2)
 
 
 def _drifted(source: SourceSection, reading: int) -> Direction:

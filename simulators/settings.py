@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from hil.errors import InputError, suggest
 from hil.formats.array_section import ArraySection
@@ -66,10 +66,24 @@ class SourceSection(Section):
     """Lost with each reading."""
     flicker_db: Annotated[float, Field(ge=0, le=20)] = 0.0
     """Rms, from one reading to the next."""
+    range_m: PositiveFloat | None = None
+    """From the origin. Without it, the source is in the far field."""
+    bandwidth_hz: NonNegativeFloat = 0.0
+    """Of a flat spectrum about the array's frequency."""
+    unrelated: bool = False
+    """Its response at each element is random, and no plane wave."""
     echoes: tuple[EchoSection, ...] = ()
     polarization: PolarizationKey | None = None
     signal: dict[str, Any] = Field(default_factory=dict)
     """Its waveform, which only a simulated receiver reads."""
+
+
+class RoomSection(Section):
+    """Every source gets its own echoes, from random directions."""
+
+    echoes: Annotated[int, Field(ge=1, le=1000)] = 12
+    scatter_db: Level = -12.0
+    """All of a source's echoes together, against its direct wave."""
 
 
 class NoiseSection(Section):
@@ -91,6 +105,7 @@ class StuckBit(Section):
 
 class ErrorsSection(Section):
     gain_db: NonNegativeFloat = 0.0
+    gain_span_db: Annotated[float, Field(ge=0, le=200)] = 0.0
     phase_deg: NonNegativeFloat = 0.0
     bit_phase_deg: NonNegativeFloat = 0.0
     bit_gain_db: NonNegativeFloat = 0.0
@@ -145,6 +160,7 @@ class BenchFile(Section):
     hardware: HardwareSection = HardwareSection()
     controller: ControllerHardware | None = None
     source: tuple[SourceSection, ...] = ()
+    room: RoomSection | None = None
     noise: NoiseSection | None = None
     errors: ErrorsSection = ErrorsSection()
     meter: MeterSection = MeterSection()
