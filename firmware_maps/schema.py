@@ -60,7 +60,7 @@ class FirmwareMap(Entry):
 
     version: int = MAP_VERSION
     name: Text
-    kind: Literal["phase", "attenuator", "beamformer"]
+    kind: Literal["phase", "attenuator", "dac", "beamformer"]
     source: Text
     unverified: str = ""
     bit_order: BitOrder
@@ -68,6 +68,10 @@ class FirmwareMap(Entry):
     """In the order in which they are sent."""
     step_deg: PositiveFloat | None = None
     step_db: PositiveFloat | None = None
+    spi_mode: Literal[0, 1] = 0
+    """0 if the part takes its data as the clock rises, and 1 if as it falls."""
+    reference_on: NonNegativeInt | None = None
+    """For a DAC, the whole word that switches its own reference on."""
     broadcast: PositiveInt | None = None
     """Added to a register's address, it reaches every chip."""
     registers: dict[str, Register] = Field(default_factory=dict)
@@ -84,6 +88,8 @@ class FirmwareMap(Entry):
                 raise ValueError(f'needs "{key}" if, and only if, its kind is "{kind}".')
         if self.kind != "beamformer" and not 2 <= self.inputs["code"].states <= 1 << 16:
             raise ValueError('needs from 2 to 65,536 states in "code".')
+        if self.reference_on is not None and (self.kind != "dac" or self.reference_on >> self.bits):
+            raise ValueError(f'takes "reference_on" only if its kind is "dac", and as a word of {self.bits} bits.')
         for name, register in self.registers.items():
             check_layout(register.fields)
             if sum(each.bits for each in register.fields) not in (0, self.inputs["data"].bits):
@@ -141,6 +147,8 @@ class FirmwareMap(Entry):
     def describe(self, word: Bits | bytes) -> str:
         """A word in one line."""
         values = self.decode(word)
+        if self.kind == "dac":
+            return f"{_listed(values)} ({100 * values['code'] / self.inputs['code'].states:.2f} % of full scale)"
         if self.kind != "beamformer":
             step, unit = (self.step_deg, "deg") if self.step_deg else (self.step_db or 0, "dB")
             return f"{_listed(values)} ({values['code'] * step:g} {unit})"

@@ -1,17 +1,19 @@
 """What the library asks of hardware. Simulated and real devices meet the same small protocols."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from hil.arrays import Array, Direction
 from hil.errors import InputError
+from hil.function_devices import FunctionController, FunctionMeter, FunctionVectorMeter, SetCodes, ideal_quantizer
 from hil.hardware_state import UNKNOWN, note_state
 from hil.mount import Mount
 from hil.quantization import Codes, Quantizer
 from hil.quantization.code_search import round_codes
+from hil.quantization.states import Sense
 from hil.safety import ending_well, undisturbed
 
 
@@ -42,6 +44,23 @@ class Controller(Device, Protocol):
 
     def holds(self) -> bool:
         """False when the last setting may have been lost since it was applied, as in a restart."""
+
+
+@runtime_checkable
+class MaybeSilent(Protocol):
+    """A controller that, as some rigs describe it, gives no sign of having heard a setting."""
+
+    @property
+    def silent(self) -> bool:
+        """True if only a reading can show that it listens."""
+
+
+@runtime_checkable
+class ReadsBack(Protocol):
+    """A controller that can read its hardware."""
+
+    def read_codes(self) -> Codes:
+        """The setting that the hardware holds."""
 
 
 @runtime_checkable
@@ -103,6 +122,94 @@ class Rig:
     source: str = "The rig"
     """The rig file's path, for messages."""
     _open: set[str] = field(default_factory=set, repr=False)
+    wiring: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """What decides which channel each code reaches, as the controller's driver states it. A calibration keeps it."""
+
+    @classmethod
+    def from_functions(
+        cls,
+        array: Array,
+        look: Direction,
+        *,
+        set_codes: SetCodes,
+        read_dbm: Callable[[], float] | None = None,
+        read_complex: Callable[[], complex] | None = None,
+        phase_bits: int | None = None,
+        sense: Sense | None = None,
+        attenuator_bits: int | None = None,
+        attenuator_step_db: float | None = None,
+        quantizer: Quantizer | None = None,
+        holds: Callable[[], bool] | None = None,
+        on_open: Callable[[], object] | None = None,
+        on_close: Callable[[], object] | None = None,
+        settle_s: float = 0.0,
+        wiring: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """A rig of any hardware that Python can reach.
+
+        An exception in one of the functions ends a run as a ``DeviceError``. A reading function may raise
+        ``hil.errors.BadReplyError`` to have its reading taken again.
+
+        Parameters
+        ----------
+        array, look
+            The array, and the direction of the wanted signal.
+        set_codes
+            Takes a list of phase codes and a list of attenuator codes, one for each element, and returns once they
+            are in effect. The codes of a part that is left out are all 0.
+        read_dbm
+            Gives one fresh reading of the array's output, in dBm.
+        read_complex
+            Gives one fresh complex transmission, as from a network analyser. It may stand in for ``read_dbm``.
+        phase_bits, sense
+            The shifters. ``sense`` is ``"delay"`` if a higher code lags, and ``"advance"`` if it leads.
+        attenuator_bits, attenuator_step_db
+            The attenuators, whose code 0 has the least loss.
+        quantizer
+            Any other states, in place of the four arguments above.
+        holds
+            Is asked after each reading. False means that the setting may have been lost, and discards the reading.
+        on_open, on_close
+            Are called as each run begins, and as it ends, however it ends.
+        settle_s
+            A wait after ``set_codes``, in seconds.
+        wiring
+            Names and JSON values that a calibration should keep. It is refused once any of them differs.
+
+        Examples
+        --------
+        >>> array, sent = Array.linear(4, spacing_wavelengths=0.5, frequency_hz=1e9), []
+        >>> rig = Rig.from_functions(
+        ...     array, Direction(90, 60), set_codes=lambda *codes: sent.append(codes), phase_bits=3, sense="delay"
+        ... )
+        >>> rig.controller.apply(rig.quiescent_codes())
+        >>> sent
+        [([5, 7, 1, 3], [0, 0, 0, 0])]
+        """
+        if not (isinstance(array, Array) and isinstance(look, Direction)):
+            raise InputError("from_functions takes a hil.Array and then a hil.Direction, as in Direction(90, 90).")
+        optional = {"read_dbm": read_dbm, "read_complex": read_complex, "holds": holds}
+        optional |= {"on_open": on_open, "on_close": on_close}  # type: ignore[dict-item]
+        for name, function in {"set_codes": set_codes, **optional}.items():
+            if not callable(function) and (function is not None or name == "set_codes"):
+                raise InputError(f"{name} must be a function, and is {function!r:.60}. Pass it without calling it.")
+        if not 0 <= settle_s <= 3600:
+            raise InputError(f"settle_s is {settle_s:g}. Give a wait from 0 to 3600 seconds.")
+        parts = (phase_bits, sense, attenuator_bits, attenuator_step_db)
+        if quantizer is None:
+            quantizer = ideal_quantizer(array.elements, *parts)
+        elif any(each is not None for each in parts):
+            raise InputError("Give either a quantizer, or the bits of the parts, and not both.")
+        elif quantizer.elements != array.elements:
+            raise InputError(f"The quantizer has {quantizer.elements} elements, and the array has {array.elements}.")
+        devices: dict[str, Device] = {
+            "controller": FunctionController(quantizer, set_codes, holds, on_open, on_close, settle_s)
+        }
+        if read_complex:
+            devices["meter"] = FunctionVectorMeter(read_complex, read_dbm)
+        elif read_dbm:
+            devices["meter"] = FunctionMeter(read_dbm)
+        return cls(array, look, devices, wiring={} if wiring is None else {**wiring, "driver": "functions"})
 
     @property
     def controller(self) -> Controller:
@@ -127,7 +234,15 @@ class Rig:
             raise InputError(f"{self.source} has no [{role}] section, and this needs one.")
         device = self.devices[role]
         if not isinstance(device, kind):
-            raise InputError(f"{self.source}: the driver in [{role}] cannot act as a {kind.__name__}.")
+            lacking = [name for name in _members(kind) if getattr(device, name, None) is None]
+            raise InputError(
+                f"{self.source}: the driver in [{role}] cannot act as a {kind.__name__}"
+                + (
+                    f": {type(device).__name__} lacks {' and '.join(_signature(kind, n) for n in lacking)}."
+                    if lacking
+                    else "."
+                )
+            )
         return device
 
     @contextmanager
@@ -172,6 +287,14 @@ class Rig:
             names.append("generator")
         names.sort(key=lambda role: role == "generator")
         return {role: self.device(role, Device) for role in names}  # type: ignore[type-abstract]
+
+
+def _members(protocol: type) -> list[str]:
+    return list(dict.fromkeys(name for base in protocol.__mro__[::-1] for name in vars(base) if name[0] != "_"))
+
+
+def _signature(protocol: type, name: str) -> str:
+    return f"the method {name}()" if callable(getattr(protocol, name)) else f"the attribute {name}"
 
 
 def tripped_generator(rig: Rig) -> str | None:

@@ -1,10 +1,11 @@
 """What a driver provides: the keys of its rig-file section, and how to build the device from them."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from hil.arrays import Array
 from hil.devices import Device
@@ -69,6 +70,10 @@ class DriverContext:
     devices: Mapping[str, Device] = field(default_factory=dict)
     """The devices built before this one, by role."""
     wire: Wire = field(default_factory=Wire)
+    sections: Mapping[str, "DriverSection"] = field(default_factory=dict)
+    """Every device section of the rig, by role."""
+    links: dict[str, Any] = field(default_factory=dict)
+    """The links built so far that several sections share, by address. One dictionary serves the whole rig."""
 
 
 class DriverSection(Section):
@@ -81,9 +86,26 @@ class DriverSection(Section):
 
     Any other device is never opened in a dry run or a replay, and is missing from a trace.
     """
+    not_wiring: ClassVar[frozenset[str]] = frozenset(
+        {"port", "visa", "uri", "url", "host", "baud", "timeout_s", "settle_s", "tries"}
+    )
+    """Keys that change without making a calibration stale, for a driver that does not define ``stated_wiring``."""
 
     driver: str
 
     def build(self, context: DriverContext) -> Device:
         """The device, not yet open. This must not touch hardware."""
         raise NotImplementedError(f"{type(self).__name__} must define build().")
+
+    def stated_wiring(self, context: DriverContext) -> dict[str, Any]:
+        """For a controller: all that decides which channel a code reaches, and by which path, as JSON values.
+
+        A calibration keeps it, and is refused once any of it differs. By default it is every key of the section
+        but those in ``not_wiring``, so that a driver which says nothing errs on the safe side.
+        """
+        return dict(json.loads(json.dumps(self.model_dump(exclude=set(self.not_wiring)), default=_plain)))
+
+
+def _plain(value: object) -> object:
+    """A set is sorted, since its own order differs from one run to the next."""
+    return sorted(map(str, value)) if isinstance(value, set | frozenset) else str(value)

@@ -7,10 +7,11 @@ from typing import Any
 
 from hil.errors import InputError
 from simulators.bench import Bench
-from simulators.controllers import Adar1000Hardware, DiscreteHardware, PhaserHardware
+from simulators.controllers import Adar1000Hardware, DiscreteHardware, IioArrayHardware, PhaserHardware
 from simulators.emulators.bus_pirate import BusPirateEmulator
 from simulators.emulators.firmata import FirmataEmulator
 from simulators.emulators.iiod import IiodEmulator
+from simulators.emulators.iiod_adar1000 import IioArrayEmulator
 from simulators.emulators.phaser import FULL_SCALE_DBM, PhaserEmulator
 from simulators.emulators.text_controller import TextControllerEmulator
 from simulators.faults import Faults
@@ -38,6 +39,12 @@ def serve_controller(bench: Bench, link: ControlLink) -> Iterator[Served]:
         with _phaser(bench, hardware, link) as served:
             yield served
         return
+    if isinstance(hardware, IioArrayHardware):
+        chips, ports, keys = hardware.labelled(bench.array.elements)
+        with TcpServer(IioArrayEmulator(bench, chips, ports), link.faults, link.lock, host=link.host) as daemon:
+            reach = {"driver": hardware.driver, "uri": f"ip:{link.host}:{daemon.port}"}
+            yield {"controller": {**reach, **keys, **_waits(bench)}}, {"controller": daemon}
+        return
     emulator, keys = _text(bench) if hardware is None else _bridged(bench, hardware)
     with serial_server(emulator, link.faults, link.lock, over_socket=link.over_socket) as server:
         keys.get("bridge", keys).update(port=server.address, timeout_s=link.timeout_s)
@@ -52,7 +59,7 @@ def _phaser(bench: Bench, hardware: PhaserHardware, link: ControlLink) -> Iterat
         TcpServer(IiodEmulator(phaser.pluto.devices), None, link.lock, host=link.host) as pluto,
     ):
         gain_db = phaser.safe_gain_db()
-        controller = {"phase": {"sense": hardware.sense}, "settle_s": bench.settings.hardware.settling_s}
+        controller = {"phase": {"sense": hardware.sense}, **_waits(bench)}
         receiver = {"frequency_hz": 2.199e9, "sample_rate_hz": 30e6, "gain_db": gain_db, "block_samples": 1024}
         rig = {
             "controller": {"driver": "phaser", "uri": f"ip:{link.host}:{board.port}", **controller},
@@ -62,9 +69,16 @@ def _phaser(bench: Bench, hardware: PhaserHardware, link: ControlLink) -> Iterat
         yield rig, {"controller": board, "receiver": pluto}
 
 
+def _waits(bench: Bench) -> dict[str, float]:
+    """The emulated chips need no longer after a change of gain than after any other."""
+    return {"settle_s": bench.settings.hardware.settling_s, "gain_settle_s": 0.0}
+
+
 def _text(bench: Bench) -> tuple[Emulator, dict[str, Any]]:
     hardware = bench.contents["hardware"]
-    codes = ("{phase}" if "phase" in hardware else "0") + (" {attenuation}" if "attenuator" in hardware else "")
+    phase, attenuator = (hardware.get(part) for part in ("phase", "attenuator"))
+    codes = "0" if not phase else "{voltage:.6f}" if "curve" in phase else "{phase}"
+    codes += "" if not attenuator else " {attenuator_voltage:.6f}" if "curve" in attenuator else " {attenuation}"
     return TextControllerEmulator(bench), {
         "driver": "text",
         "baud": 115200,

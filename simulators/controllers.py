@@ -16,14 +16,11 @@ if TYPE_CHECKING:
 
 BridgeKind = Literal["buspirate", "firmata"]
 Wiring = Literal["addressed", "chained", "separate"]
+_ADTR1107_GATE_V = {"on": -1.1, "off": -1.75}
+"""Typical for the power amplifier that usually goes with the ADAR1000. Its absolute limit is -2 V."""
 
 
-class Adar1000Hardware(Section):
-    """Chips take addresses 0 to 3 on line 1, then on line 2, and so on."""
-
-    driver: Literal["adar1000"]
-    bridge: BridgeKind = "buspirate"
-    mode: Literal["rx", "tx"] = "rx"
+class _Beamformers(Section):
     sense: Sense = "advance"
     element_map: tuple[tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt], ...] | None = None
 
@@ -32,26 +29,50 @@ class Adar1000Hardware(Section):
             raise InputError(f"element_map must name each of elements 1 to {elements} once.")
         return nominal_quantizer(elements, self.sense)
 
-    def board(self, bench: "Bench") -> tuple[Adar1000Board, int, dict[str, Any]]:
-        """The board, how many lines it has, and its keys in a rig file."""
-        elements = bench.array.elements
+    def chips(self, elements: int) -> tuple[list[Adar1000Chip], list[tuple[Adar1000Chip, int]], dict[str, Any]]:
+        """The chips, each element's chip and channel, and the rig keys that say so."""
         numbers = self._numbers(elements)
         chips = [Adar1000Chip() for _ in numbers[::4]]
         ports = [(chips[at // 4], at % 4) for at in map(numbers.index, range(1, elements + 1))]
-        by_line = [list(range(len(chips[start : start + 4]))) for start in range(0, len(chips), 4)]
-        keys: dict[str, Any] = {"chips": by_line if by_line[1:] else by_line[0], "mode": self.mode}
-        keys["phase"] = {"sense": self.sense}
+        keys: dict[str, Any] = {"phase": {"sense": self.sense}}
         if self.element_map or elements % 4:
             keys["element_map"] = [numbers[start : start + 4] for start in range(0, len(numbers), 4)]
-        if self.mode == "tx":
-            keys["pa_bias_v"] = {"on": -2.0, "off": -4.0}
-        placed = {divmod(number, 4): chip for number, chip in enumerate(chips)}
-        return Adar1000Board(bench, placed, ports, TX if self.mode == "tx" else RX), len(by_line), keys
+        return chips, ports, keys
 
     def _numbers(self, elements: int) -> list[int]:
         if self.element_map:
             return [number for row in self.element_map for number in row]
         return [*range(1, elements + 1), *[0] * (-elements % 4)]
+
+
+class Adar1000Hardware(_Beamformers):
+    """Chips take addresses 0 to 3 on line 1, then on line 2, and so on."""
+
+    driver: Literal["adar1000"]
+    bridge: BridgeKind = "buspirate"
+    mode: Literal["rx", "tx"] = "rx"
+
+    def board(self, bench: "Bench") -> tuple[Adar1000Board, int, dict[str, Any]]:
+        """The board, how many lines it has, and its keys in a rig file."""
+        chips, ports, keys = self.chips(bench.array.elements)
+        by_line = [list(range(len(chips[start : start + 4]))) for start in range(0, len(chips), 4)]
+        keys = {"chips": by_line if by_line[1:] else by_line[0], "mode": self.mode, **keys}
+        if self.mode == "tx":
+            keys["pa_bias_v"] = dict(_ADTR1107_GATE_V)
+        placed = {divmod(number, 4): chip for number, chip in enumerate(chips)}
+        return Adar1000Board(bench, placed, ports, TX if self.mode == "tx" else RX), len(by_line), keys
+
+
+class IioArrayHardware(_Beamformers):
+    """Chips are labelled as a Stingray's are, four to a chip select."""
+
+    driver: Literal["adar1000_iio"]
+
+    def labelled(self, elements: int) -> tuple[dict[str, Adar1000Chip], list[tuple[Adar1000Chip, int]], dict[str, Any]]:
+        """As ``chips``, with the chips by label and all the keys of a rig file but the address."""
+        chips, ports, keys = self.chips(elements)
+        by_label = {f"adar1000_csb_{number // 4 + 1}_{number % 4 + 1}": chip for number, chip in enumerate(chips)}
+        return by_label, ports, {"chips": list(by_label), **keys, "pa_off_v": _ADTR1107_GATE_V["off"]}
 
 
 class DiscreteHardware(Section):
@@ -119,4 +140,6 @@ class PhaserHardware(Section):
         return nominal_quantizer(elements, self.sense)
 
 
-ControllerHardware = Annotated[Adar1000Hardware | DiscreteHardware | PhaserHardware, Field(discriminator="driver")]
+ControllerHardware = Annotated[
+    Adar1000Hardware | DiscreteHardware | IioArrayHardware | PhaserHardware, Field(discriminator="driver")
+]

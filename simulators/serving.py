@@ -20,7 +20,7 @@ from simulators.faults import Faults
 from simulators.servers import Server, TcpServer
 
 RIG_MARK = "# Written for a simulated bench. Its addresses last only while that bench is served.\n"
-_PATH_KEYS = ("file", "patterns", "reference", "touchstone")
+_PATH_KEYS = ("file", "curve", "patterns", "reference", "touchstone")
 _SECTION_SERVERS = {"instruments": "simulators.instruments", "receiver": "simulators.sdr.serving"}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.contract.verdicts import BreachError, NotApplicableError, need_meter, require
 from hil.acquisition import Measurer
-from hil.devices import Rig
+from hil.devices import ReadsBack, Rig
 from hil.errors import InputError
 from hil.quantization import Codes
 
@@ -47,13 +47,13 @@ def bad_codes_are_refused(rig: Rig) -> None:
 
 def registers_read_back(rig: Rig) -> None:
     """A controller that can read its hardware finds there what it was given."""
-    if (read_codes := getattr(rig.controller, "read_codes", None)) is None:
+    if not isinstance(reader := rig.controller, ReadsBack):
         raise NotApplicableError("This controller cannot read its hardware.")
     with rig.open("controller"):
         for codes in (*_random_codes(rig, 3), rig.quiescent_codes()):
             rig.controller.apply(codes)
             try:
-                found = read_codes()
+                found = reader.read_codes()
             except InputError as refusal:
                 raise NotApplicableError(str(refusal)) from None
             require(found == codes, f"It was given {codes.as_json()}, and holds {found.as_json()}.")

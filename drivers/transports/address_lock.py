@@ -19,7 +19,7 @@ class AddressLock:
 
     def __init__(self, address: str) -> None:
         self._address = address
-        self._name = "arrayhil-" + hashlib.sha256(_identity(address).encode()).hexdigest()[:16]
+        self._name = "arrayhil-" + hashlib.sha256(identity(address).encode()).hexdigest()[:16]
         self._release: Callable[[], None] | None = None
 
     def acquire(self) -> None:
@@ -58,7 +58,7 @@ class AddressLock:
         return lock.release
 
 
-def _identity(address: str) -> str:
+def identity(address: str) -> str:
     """One spelling for the several that pyserial and VISA allow for the same port."""
     if serial := re.fullmatch(r"ASRL(.+?)(::INSTR)?", address, re.IGNORECASE):
         address = f"COM{serial[1]}" if serial[1].isdigit() else serial[1]

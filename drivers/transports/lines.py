@@ -10,6 +10,8 @@ from hil.errors import BadReplyError
 _UNTERMINATED_GAP_S = 0.03
 """Longer than the 16 ms for which a USB serial adapter may hold bytes back."""
 _MAX_LINE = 1 << 24
+_PADDING = b" \t\r\n\x0b\x0c\0"
+"""Some firmware fills its replies to a fixed length with spaces or zero bytes."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,26 @@ class LineChannel:
         ending = self.framing.read_termination
         self._end = re.compile(re.escape(ending.encode()) if ending else rb"[\r\n]")
         self._prompt = self.framing.prompt.strip().encode()
-        self._buffer = b""
+        self._upsets_known = link.traffic.upsets
         self.surprise = b""
         """What had come in place of the last reply that failed."""
+
+    @property
+    def _buffer(self) -> bytes:
+        """It is the link's, so that what follows one section's reply is seen by the next section."""
+        return self.link.traffic.unread
+
+    @_buffer.setter
+    def _buffer(self, unread: bytes) -> None:
+        self.link.traffic.unread = unread
+
+    def upset_elsewhere(self) -> bool:
+        """Whether another section on this link has met a fault or unasked bytes since this was last asked."""
+        known, self._upsets_known = self._upsets_known, self.link.traffic.upsets
+        return self.link.traffic.shared and known != self._upsets_known
+
+    def wire_bytes(self, line: str) -> int:
+        return len(line) + len(self.framing.write_termination)
 
     def send(self, line: str) -> None:
         """Send a line in one write, and take its echo if the device gives one."""
@@ -69,7 +88,9 @@ class LineChannel:
     def unasked(self, quiet_s: float = 0.0) -> bytes:
         """Take whatever the device has sent that nothing is waiting for, less blanks and prompts."""
         received, self._buffer = self._buffer + self.link.drain(quiet_s), b""
-        return received.strip(b" \t\r\n" + self._prompt)
+        if stray := self._meaningful(received):
+            self._note_upset()
+        return stray
 
     def clear(self) -> None:
         """Forget a part-read reply."""
@@ -82,11 +103,19 @@ class LineChannel:
             hint = " The device echoes: set echo = true."
         elif not (reply.isascii() and reply.isprintable()):
             hint = self._baud_hint()
+        self._note_upset()
         self.surprise = got = reply.encode("latin-1")[:80]
         return BadReplyError(f'{self.link.name}: "{request}" was answered with {got!r}, not {wanted}.{hint}')
 
+    def _meaningful(self, received: bytes) -> bytes:
+        return received.strip(_PADDING + self._prompt)
+
+    def _note_upset(self) -> None:
+        self.link.traffic.upsets += 1
+        self._upsets_known += 1
+
     def _clean(self, line: bytes) -> bytes:
-        line = line.strip()
+        line = line.strip(_PADDING)
         while self._prompt and line.startswith(self._prompt):
             line = line[len(self._prompt) :].lstrip()
         return line
@@ -94,6 +123,7 @@ class LineChannel:
     def _silence(self, request: str, patience_s: float) -> BadReplyError:
         got, self._buffer = self._buffer.strip()[:80], b""
         self.surprise = got
+        self._note_upset()
         if got and got.isascii() and got.decode().isprintable():
             hint = ' If replies have no line end, set read_termination = "".'
         else:

@@ -4,6 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
 from drivers.transports.address_lock import AddressLock
@@ -14,6 +15,19 @@ from hil.wire_trace import Kind
 
 _Given = TypeVar("_Given")
 _Got = TypeVar("_Got")
+
+
+@dataclass
+class Traffic:
+    """What the users of one stream of bytes must all know."""
+
+    unread: bytes = b""
+    """Received, and not yet taken as a reply."""
+    upsets: int = 0
+    """How many faults and unasked bytes there have been. Each may have been a restart of the device."""
+    shared: bool = False
+    addressed: object = None
+    """On a bus, the user whose instrument the adapter is set up for."""
 
 
 class Link(ABC):
@@ -29,7 +43,15 @@ class Link(ABC):
         self.connected = False
         self.record: Callable[[Kind, bytes], None] = lambda kind, data: None
         """Told of everything that happens on the link."""
+        self.traffic = Traffic()
+        self.users: set[Link] = set()
+        """The sections that hold it open, if it is shared."""
         self._lock = AddressLock(name)
+
+    @property
+    def users_elsewhere(self) -> bool:
+        """Whether another section has it open, so that opening it again restarts nothing."""
+        return False
 
     def open(self) -> None:
         if self.connected:
@@ -112,6 +134,7 @@ class Link(ABC):
             raise
         except Exception as error:  # pyvisa-py, for one, raises ValueError on USB and RuntimeError on HiSLIP.
             self._drop()
+            self.traffic.upsets += 1
             self.record("broke", str(error).encode())
             raise BadReplyError(f"{self.name}: the link broke ({error}).") from error
 

@@ -1,25 +1,35 @@
 """The rig-file keys that say how to reach a device."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
+from drivers.transports.address_lock import identity
 from drivers.transports.addresses import check_visa
 from drivers.transports.dry_link import DryChannel
+from drivers.transports.frames import DryFrameChannel, FrameChannel
 from drivers.transports.lines import Framing, LineChannel
 from drivers.transports.link import Link
+from drivers.transports.prologix import TERMINATIONS, PrologixLink
 from drivers.transports.serial_link import SerialFormat, SerialLink
+from drivers.transports.sharing import SharedLink
 from drivers.transports.tapping import tapped
 from hil.driver import DriverContext, DriverSection
+from hil.errors import InputError
 
 Address = Annotated[str, Field(min_length=1)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
+_PORT_KEYS = ("baud", "data_bits", "parity", "stop_bits", "flow_control", "visa_library")
+"""Sections that share a port must agree on these."""
+_DEVICE_KEYS = ("timeout_s", "write_termination", "read_termination", "echo", "prompt", "boot_wait_s")
+"""A section that leaves one of these out takes it from another on its port."""
 
 
 class LineDeviceSettings(DriverSection):
     """A device that speaks lines of text, over pyserial or VISA."""
 
     follows_wire = True
+    not_wiring = DriverSection.not_wiring | {*_PORT_KEYS, *_DEVICE_KEYS, "prologix_address"}
 
     port: Address | None = None
     visa: Address | None = None
@@ -35,6 +45,7 @@ class LineDeviceSettings(DriverSection):
     echo: bool = False
     prompt: str = ""
     boot_wait_s: Seconds = 0.0
+    prologix_address: Annotated[int, Field(ge=0, le=30)] | None = None
 
     @model_validator(mode="after")
     def _one_address(self) -> Self:
@@ -44,11 +55,62 @@ class LineDeviceSettings(DriverSection):
         for ending in (self.write_termination, self.read_termination or ""):
             if "\\" in ending:
                 raise ValueError('needs "double quotes" round a termination, so that \\r and \\n are escapes.')
+        if self.prologix_address is not None and self.write_termination not in TERMINATIONS:
+            raise ValueError(
+                "has a write_termination that a Prologix adapter cannot send: it has CR, LF, both or none."
+            )
         return self
 
     def channel(self, context: DriverContext) -> LineChannel:
-        framing = Framing(self.write_termination, self.read_termination, self.echo, self.prompt)
-        return (DryChannel if context.wire.dry_run else LineChannel)(tapped(self._link(), context.wire), framing)
+        """Lines of text on this section's link, which it shares with any other section that names its address."""
+        own = self.on_its_port(context)
+        framing = Framing(own.write_termination, own.read_termination, own.echo, own.prompt)
+        return (DryChannel if context.wire.dry_run else LineChannel)(own._joined_link(context), framing)
+
+    def frame_channel(self, context: DriverContext) -> FrameChannel:
+        """As ``channel``, for binary frames."""
+        own = self.on_its_port(context).model_copy(update={"write_termination": "", "read_termination": ""})
+        framing = Framing("", "", self.echo)
+        return (DryFrameChannel if context.wire.dry_run else FrameChannel)(own._joined_link(context), framing)
+
+    def on_its_port(self, context: DriverContext) -> Self:
+        """These settings, with the link keys that only other sections on the same port give."""
+        inherited: dict[str, Any] = {}
+        for role, other in self._neighbours(context).items():
+            if (self.prologix_address is None) != (other.prologix_address is None):
+                raise InputError(f"shares its port with [{role}], so both or neither need prologix_address.")
+            same_device = self.prologix_address == other.prologix_address
+            for key in other.model_fields_set & {*_PORT_KEYS, *(_DEVICE_KEYS if same_device else ())}:
+                theirs = getattr(other, key)
+                if key not in self.model_fields_set:
+                    inherited.setdefault(key, theirs)
+                elif key in _PORT_KEYS and theirs != getattr(self, key):
+                    raise InputError(
+                        f"has {key} = {getattr(self, key)!r}, and [{role}] has {theirs!r} for the same port. "
+                        "Give it in one section only."
+                    )
+        return self.model_copy(update=inherited)
+
+    @property
+    def _address(self) -> str:
+        return identity(self.port or self.visa or "")
+
+    def _neighbours(self, context: DriverContext) -> dict[str, "LineDeviceSettings"]:
+        return {
+            role: other
+            for role, other in context.sections.items()
+            if isinstance(other, LineDeviceSettings) and other._address == self._address
+        }
+
+    def _joined_link(self, context: DriverContext) -> Link:
+        if len(self._neighbours(context)) < 2 and self.prologix_address is None:
+            return tapped(self._link(), context.wire)
+        if self._address not in context.links:
+            context.links[self._address] = tapped(self._link(), context.wire)
+        carrier = context.links[self._address]
+        if self.prologix_address is None:
+            return SharedLink(carrier, self.timeout_s)
+        return PrologixLink(carrier, self.timeout_s, self.prologix_address, self.write_termination)
 
     def _link(self) -> Link:
         line = SerialFormat(self.baud, self.data_bits, self.parity, self.stop_bits, self.flow_control)

@@ -8,7 +8,7 @@ import numpy as np
 from hil.acquisition import Resting
 from hil.arrays.units import power_db
 from hil.calibration.findings import Fault
-from hil.devices import Positioner, Rig, Source, tripped_generator
+from hil.devices import MaybeSilent, Positioner, Rig, Source, tripped_generator
 from hil.digital import Receiver
 from hil.errors import DeviceError
 from hil.hardware_state import UNKNOWN, note_state
@@ -58,8 +58,7 @@ def _ask(rig: Rig, role: str, faults: list[Fault]) -> str:
     if role == "controller":
         rig.controller.apply(rig.quiescent_codes(), everything=True)
         note_state(_quiescent(rig).latched())
-        keys = rig.description.get(role, {})
-        if keys.get("driver") == "text" and not any(map(keys.get, ("acknowledge", "echo", "heartbeat_reply"))):
+        if isinstance(device, MaybeSilent) and device.silent:
             return "the quiescent beam was sent; it acknowledges nothing, so only readings can show that it listens"
         return "took the quiescent beam"
     if isinstance(device, Positioner):

@@ -1,5 +1,7 @@
 """A calibration, and whether it belongs to a rig."""
 
+import json
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,8 +14,7 @@ from hil.devices import Rig
 from hil.errors import InputError
 from hil.quantization import Quantizer, StateTable
 
-_WIRING_KEYS = {"mode": "rx", "chips": None, "element_map": None}
-"""Keys of [controller] that decide which channel an element's codes reach, and their defaults."""
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +89,27 @@ class Calibration:
             ):
                 if then.shape != now.shape or not np.allclose(then, now, atol=1e-6):
                     return f"The calibration was made with other {name}."
-        for key, now in wiring_of(rig).items():
-            if key in self.wiring and self.wiring[key] != now:
-                before, after = (value or "left out" for value in (self.wiring[key], now))
+        return self._rewired(rig)
+
+    def _rewired(self, rig: Rig) -> str | None:
+        stated = wiring_of(rig)
+        if not (stated and self.wiring):
+            return None
+        if "driver" in self.wiring:
+            # A key that a later release adds to a driver's statement was not recorded, and is no change.
+            now = {key: stated.get(key) for key in self.wiring}
+        else:
+            # Release 0.1.0 kept a few keys as the rig file had them, with None for one that was left out.
+            written = json.loads(json.dumps(rig.description.get("controller", {}), default=str))
+            now = {key: written.get(key, then and stated.get(key, then)) for key, then in self.wiring.items()}
+        for key, then in self.wiring.items():
+            if then != now[key]:
+                before, after = ("left out" if value in (None, []) else value for value in (then, now[key]))
                 return f"The calibration was made with [controller] {key} {before}, and in the rig it is {after}."
+        if "driver" not in self.wiring:
+            _log.info(
+                "The calibration is from a release that kept little of the wiring. If that changed, make a new one."
+            )
         return None
 
 
@@ -103,6 +121,9 @@ class CalibratedQuantizer(Quantizer):
 
 
 def wiring_of(rig: Rig) -> dict[str, Any]:
-    """Empty for a rig that was not read from a file, of whose wiring nothing is known."""
-    controller = rig.description.get("controller")
-    return {key: controller.get(key, default) for key, default in _WIRING_KEYS.items()} if controller else {}
+    """The rig's wiring as a file gives it back. It is empty if nothing is known of it."""
+    try:
+        wiring: dict[str, Any] = json.loads(json.dumps(dict(rig.wiring), allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{rig.source}: its wiring must be plain numbers, text and lists: {error}.") from None
+    return wiring

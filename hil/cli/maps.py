@@ -55,6 +55,9 @@ _FACTS = {"name", "kind", "bit_order", "source", "unverified"}
 def _range(part: FirmwareMap) -> str:
     if part.registers:
         return f"{len(part.registers)} named registers"
+    if part.kind == "dac":
+        channels = part.inputs["address"].states if "address" in part.inputs else 1
+        return f"{part.inputs['code'].states} voltages on each of {channels} channels"
     step = f"{part.step_deg:g} deg" if part.step_deg else f"{part.step_db:g} dB"
     addresses = f", {part.inputs['address'].states} addresses" if "address" in part.inputs else ""
     return f"{part.inputs['code'].states} states, {step} apart{addresses}"

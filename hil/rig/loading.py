@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.devices import Device, Rig
-from hil.driver import DriverContext, Wire
+from hil.driver import DriverContext, DriverSection, Wire
 from hil.errors import InputError
 from hil.files import PathLike
 from hil.formats.array_section import ArraySection
@@ -64,14 +64,19 @@ def build_rig(
         _log.warning("%s: [array] frequency_hz is %g, in hertz. For 2.4 GHz, write 2.4e9.", path, array.frequency_hz)
     devices: dict[str, Device] = {}
     wire = wire or Wire()
+    sections: dict[str, DriverSection] = {}
     for role in ROLES:
         if (keys := getattr(settings, role)) is not None:
             with located(path, role):
                 driver = find_driver(keys.get("driver"), role)
-            section = validate(driver, keys, path, role)
-            with located(path, role):
-                devices[role] = section.build(DriverContext(array, folder, devices, wire))
-    rig = Rig(array, settings.array.look, devices, description=contents, source=str(path))
+            sections[role] = validate(driver, keys, path, role)
+    context, wiring = DriverContext(array, folder, devices, wire, sections), {}
+    for role, section in sections.items():
+        with located(path, role):
+            devices[role] = section.build(context)
+            if role == "controller":
+                wiring = {"driver": section.driver, **section.stated_wiring(context)}
+    rig = Rig(array, settings.array.look, devices, description=contents, source=str(path), wiring=wiring)
     with located(path, "calibration"):
         return wired(_calibrated(rig, calibration), wire)
 

@@ -31,7 +31,7 @@ _PHASE_OF = {pair: code for code, pair in enumerate(IQ_PAIRS)}
 _VGA_CODES = (0, 8, 16, 24, 32, 48, 64, 80, 96, 112, 127)
 _VGA_DB = (-19.1, -15.3, -13.1, -11.1, -9.9, -8.2, -6.3, -5.2, -3.6, -2.2, 0.0)
 ATTENUATOR_DB = 15.0
-"""Unverified: it comes from a comment in one driver."""
+"""Unverified: one source gives 15 dB, and another 20 dB."""
 RX, TX = 0, 1
 
 
@@ -73,7 +73,7 @@ class Adar1000Chip:
             self._fetching.update({(address - 0x039, channel): data & 0x7F for channel in range(4)})
         elif data & 0x80 and 0x03D <= address <= 0x044 and self.memory[0x038] >> (address - 0x03D) // 4 & 1:
             self._fetching[divmod(address - 0x03D, 4)] = data & 0x7F
-        if self.transmitting and any(self.is_on(TX, n) and not self.memory[0x029 + n] for n in range(4)):
+        if self.transmitting and any(self.is_on(TX, n) and not self.pa_bias_v(n) for n in range(4)):
             self.hazards.append(f"0 V on an amplifier's gate after 0x{data:02X} was written to 0x{address:03X}")
 
     def spare_clocks(self) -> None:
@@ -95,6 +95,9 @@ class Adar1000Chip:
         return selected and biased and self.memory[0x02E + way] & wanted == wanted
 
     def pa_bias_v(self, channel: int) -> float:
+        """Until the bias RAM is bypassed the gates follow it and not the registers, and it is empty after a reset."""
+        if not self.memory[0x038] & 0x20:
+            return 0.0
         off = self.memory[0x030] & 0x40 and not self.transmitting
         return -0.018824 * self.memory[(0x046 if off else 0x029) + channel]
 

@@ -14,8 +14,11 @@ _Steps = Generator[None, int, None]
 class BusPirateEmulator:
     _said: bytes
 
-    def __init__(self, board: SpiBoard) -> None:
-        self.board = board
+    def __init__(self, board: SpiBoard, *, acknowledges_writes: bool = True) -> None:
+        """Community firmware 7.1 of 2019 to 2024 does not acknowledge a write-then-read that reads nothing."""
+        self.board, self._acknowledges_writes = board, acknowledges_writes
+        self.falling_edge = False
+        """Whether the board's parts take their data as the clock falls."""
         self._boot()
 
     def connect(self) -> Self:
@@ -37,6 +40,9 @@ class BusPirateEmulator:
     def _boot(self) -> None:
         self._said = b""
         self._config = 0b0010
+        self._supplying = False
+        self._select_driven = False
+        """Whether CS is an output. As an input it is pulled high."""
         self._firmware: _Steps = self._terminal()
         next(self._firmware)
 
@@ -53,21 +59,23 @@ class BusPirateEmulator:
 
     def _binary(self) -> _Steps:
         self._said = b"BBIO1"
+        self._supply(False)
         while (command := (yield None)) != 0x0F:
             if command == 0x01:
                 yield from self._spi()
+                self._supply(False)
             self._said = b"BBIO1" if command in (0x00, 0x01) else _REFUSED
         self._said = _OK + _BANNER
 
     def _spi(self) -> _Steps:
         self._said, self._config = b"SPI1", 0b0010
-        self.board.set_line(0, True)
+        self._set_up_port()
         while command := (yield None):
             reply = _OK
             if command == 0x01:
                 reply = b"SPI1"
             elif command in (0x02, 0x03):
-                self.board.set_line(0, command == 0x03)
+                self._select(high=command == 0x03)
             elif command in (0x04, 0x05):
                 reply = yield from self._write_then_read(select=command == 0x04)
             elif command >> 4 == 0x1:
@@ -76,13 +84,32 @@ class BusPirateEmulator:
                     self._said = bytes([self._shift((yield None))])
                 continue
             elif command >> 4 == 0x4:
+                self._supply(bool(command & 8))
                 self.board.set_line(1, bool(command & 2))
-                self.board.set_line(0, bool(command & 1))
+                # With open-drain outputs, a high CS is made by turning the pin into an input.
+                self._select_driven = bool(self._config & 8 or not command & 1)
+                self._select(high=bool(command & 1))
             elif command >> 4 == 0x8:
                 self._config = command & 0x0F
-            elif command >> 3 != 0x60 >> 3:
+                self._set_up_port()
+            elif command >> 3 == 0x60 >> 3:
+                self._set_up_port()
+            else:
                 reply = _REFUSED
             self._said = reply
+
+    def _set_up_port(self) -> None:
+        """Entering SPI mode, and each command for its speed or mode, drives CS high."""
+        self._select_driven = True
+        self._select(high=True)
+
+    def _select(self, high: bool) -> None:
+        self.board.set_line(0, high or not self._select_driven)
+
+    def _supply(self, on: bool) -> None:
+        if self._supplying and not on:
+            self.board.power_cycle()
+        self._supplying = on
 
     def _write_then_read(self, select: bool) -> Generator[None, int, bytes]:
         head = yield from _take(4)
@@ -91,15 +118,16 @@ class BusPirateEmulator:
             return _REFUSED
         data = yield from _take(writes)
         if select:
-            self.board.set_line(0, False)
+            self._select(high=False)
         received = bytes(map(self._shift, data + b"\xff" * reads))
         if select:
-            self.board.set_line(0, True)
-        return _OK + received[writes:]
+            self._select(high=True)
+        return _OK + received[writes:] if reads or self._acknowledges_writes else b""
 
     def _shift(self, byte: int) -> int:
-        """Modes 0 and 3 sample on the rising edge. In the others, the parts catch each bit a clock late."""
-        return self.board.shift(byte if self._config & 0b0110 in (0b0010, 0b0100) else byte >> 1)
+        """Modes 0 and 3 sample on the rising edge. Parts that use the other edge catch each bit a clock late."""
+        rising = self._config & 0b0110 in (0b0010, 0b0100)
+        return self.board.shift(byte if rising != self.falling_edge else byte >> 1)
 
 
 def _take(count: int) -> Generator[None, int, bytes]:

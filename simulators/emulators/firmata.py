@@ -18,8 +18,9 @@ class _Device:
 
 
 class FirmataEmulator:
-    def __init__(self, board: SpiBoard, pins: Sequence[int]) -> None:
-        """``pins`` are wired to the board's lines, in order."""
+    def __init__(self, board: SpiBoard, pins: Sequence[int], *, reports_devices: bool = False) -> None:
+        """``pins`` are wired to the board's lines, in order. Version 3.3 sends a text for each device configured."""
+        self._reports_devices = reports_devices
         self.board, self._pins = board, list(pins)
         self._boot()
 
@@ -33,12 +34,12 @@ class FirmataEmulator:
 
     def feed(self, data: bytes) -> Iterator[bytes]:
         for byte in data:
-            if reply := self._take(byte):
+            if not self.crashed and (reply := self._take(byte)):
                 yield reply
 
     def _boot(self) -> None:
         self._message = bytearray()
-        self._enabled = False
+        self._enabled = self.crashed = False
         self._devices: dict[int, _Device] = {}
         self._outputs: set[int] = set()
 
@@ -99,7 +100,7 @@ class FirmataEmulator:
         if pin is not None:
             self._outputs.add(pin)
             self._drive(pin, False)
-        return b""
+        return _text("New SPI device allocated") if self._reports_devices else b""
 
     def _transfer(self, action: int, number: int, request: int, release: int, count: int, halves: list[int]) -> bytes:
         if (device := self._devices.get(number)) is None:
@@ -110,6 +111,10 @@ class FirmataEmulator:
             data = sum(half << 7 * n for n, half in enumerate(halves)).to_bytes(64, "little")[: 7 * len(halves) // 8]
         else:
             data = bytes((low | high << 7) & 0xFF for low, high in zip(halves[::2], halves[1::2], strict=False))
+        if device.select_pin is None:
+            # The firmware writes to pin 255 unchecked, which is a write to a wild address.
+            self.crashed = True
+            return b""
         turn = (lambda byte: byte) if device.msb_first else (lambda byte: int(f"{byte:08b}"[::-1], 2))
         self._drive(device.select_pin, False)
         received = bytes(turn(self.board.shift(turn(byte))) for byte in data)

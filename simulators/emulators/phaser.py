@@ -8,9 +8,10 @@ import numpy as np
 
 from hil.arrays.types import Complexes
 from simulators.bench import Bench
-from simulators.emulators.adar1000 import IQ_PAIRS, RX, TX, Adar1000Chip, show_on_bench
-from simulators.emulators.iiod import Attribute, IioChannel, IiodEmulator, IioDevice, register_access
+from simulators.emulators.adar1000 import RX, Adar1000Chip, show_on_bench
+from simulators.emulators.iiod import Attribute, IioChannel, IiodEmulator, IioDevice
 from simulators.emulators.iiod_ad9361 import Ad9361Emulator
+from simulators.emulators.iiod_adar1000 import iio_beamformer
 
 FULL_SCALE_DBM = 10.0
 """At the Pluto's input, with its gain at 0 dB. It is the emulator's own figure."""
@@ -26,32 +27,7 @@ _WIRING = [
 ]
 """Each element's chip, and its channel from 0."""
 _FEEDS = np.array([[label == chip for label, _ in _WIRING] for chip in ("BEAM0", "BEAM1")])
-_BITS = {
-    "rx_vga_enable": (0x02E, 0x01),
-    "rx_vm_enable": (0x02E, 0x02),
-    "rx_lna_enable": (0x02E, 0x04),
-    "tx_vga_enable": (0x02F, 0x01),
-    "tx_vm_enable": (0x02F, 0x02),
-    "tx_drv_enable": (0x02F, 0x04),
-    "lna_bias_out_enable": (0x030, 0x10),
-    "bias_ctrl": (0x030, 0x40),
-    "pol": (0x031, 0x01),
-    "tr_spi": (0x031, 0x02),
-    "tr_source": (0x031, 0x04),
-    "sw_drv_en_pol": (0x031, 0x08),
-    "sw_drv_en_tr": (0x031, 0x10),
-    "rx_en": (0x031, 0x20),
-    "tx_en": (0x031, 0x40),
-    "sw_drv_tr_state": (0x031, 0x80),
-    "bias_current_rx_lna": (0x034, 0x0F),
-    "bias_current_rx": (0x035, 0x7F),
-    "bias_current_tx": (0x036, 0x7F),
-    "bias_current_tx_drv": (0x037, 0x07),
-    "sequencer_enable": (0x038, 0x80),
-    "lna_bias_on": (0x02D, 0xFF),
-    "lna_bias_off": (0x04A, 0xFF),
-}
-_INVERTED_BITS = {"bias_enable": (0x030, 0x20), "bias_mem_enable": (0x038, 0x20), "beam_mem_enable": (0x038, 0x40)}
+_LOWEST_LO_HZ, _LOCK_DETECT = 10.5e9, "6"
 _RAMP_SETTINGS = (
     "txdata-trigger-delay-enable",
     "single-full-triangle-enable",
@@ -72,6 +48,8 @@ class PhaserEmulator(IiodEmulator):
         self.chips = {label: Adar1000Chip() for label in ("BEAM0", "BEAM1")}
         self.pins = {label: Attribute() for label in _PINS}
         self.lo_hz: float | None = None
+        """None while the synthesizer is off or out of lock."""
+        self.highest_lo_hz = 12.8e9
         pins = [
             IioChannel(f"voltage{number}", {"label": Attribute(label), "raw": pin}, output=label != "MUXOUT")
             for number, (label, pin) in enumerate(self.pins.items())
@@ -80,7 +58,7 @@ class PhaserEmulator(IiodEmulator):
             "temp0", {"raw": Attribute("160"), "mean_raw": Attribute("160"), "scale": Attribute("250")}
         )
         devices = [
-            *(self._beamformer(label, chip) for label, chip in self.chips.items()),
+            *(iio_beamformer(label, chip, self._show) for label, chip in self.chips.items()),
             self._synthesizer(),
             IioDevice("one-bit-adc-dac", pins),
             IioDevice("ad7291", [monitor]),
@@ -99,57 +77,13 @@ class PhaserEmulator(IiodEmulator):
         self._show()
         return b""
 
-    def _beamformer(self, label: str, chip: Adar1000Chip) -> IioDevice:
-        def write(address: int, data: int) -> None:
-            chip.write(address, data)
-            self._show()
-
-        def bits(address: int, mask: int, inverted: bool = False) -> Attribute:
-            unit, flip = mask & -mask, mask * inverted
-
-            def store(text: str) -> None:
-                if not 0 <= int(text) <= mask // unit:
-                    raise ValueError
-                write(address, chip.memory[address] & ~mask | int(text) * unit ^ flip)
-
-            return Attribute(on_write=store, on_read=lambda: str((chip.memory[address] & mask ^ flip) // unit))
-
-        def phase(address: int) -> Attribute:
-            def store(text: str) -> str:
-                code = round(float(text) / 2.8125) % 128
-                for offset, byte in enumerate(IQ_PAIRS[code]):
-                    write(address + offset, byte)
-                return f"{2.8125 * code:.6f}"
-
-            return Attribute(on_write=store)
-
-        channels = [IioChannel("temp0", {"raw": Attribute(on_read=lambda: str(chip.temperature_code))})]
-        for way in (RX, TX):
-            for number in range(4):
-                attributes = {
-                    "hardwaregain": bits(0x010 + 12 * way + number, 0x7F),
-                    "attenuation": bits(0x010 + 12 * way + number, 0x80),
-                    "phase": phase(0x014 + 12 * way + 2 * number),
-                    "powerdown": bits(0x02E + way, 0x40 >> number, inverted=True),
-                }
-                if way == TX:
-                    attributes |= {"pa_bias_on": bits(0x029 + number, 0xFF), "pa_bias_off": bits(0x046 + number, 0xFF)}
-                channels.append(IioChannel(f"voltage{number}", attributes, output=way == TX))
-        attributes = {
-            **{name: bits(*place) for name, place in _BITS.items()},
-            **{name: bits(*place, inverted=True) for name, place in _INVERTED_BITS.items()},
-            "rx_load_spi": Attribute(on_write=lambda _: write(0x028, 1)),
-            "tx_load_spi": Attribute(on_write=lambda _: write(0x028, 2)),
-            "reset": Attribute(on_write=lambda _: write(0x000, 0x81)),
-        }
-        registers = register_access(lambda address: chip.memory[address & 0x1FFF], write)
-        return IioDevice("adar1000", channels, attributes, registers, label=label)
-
     def _synthesizer(self) -> IioDevice:
-        frequency = Attribute("3000000000")
+        frequency, muxout = Attribute("3000000000"), Attribute("15")
 
         def power_down(text: str) -> None:
-            self.lo_hz = None if int(text) else 4 * float(frequency.value)
+            wanted_hz = 4 * float(frequency.value)
+            self.lo_hz = wanted_hz if not int(text) and _LOWEST_LO_HZ <= wanted_hz <= self.highest_lo_hz else None
+            self.pins["MUXOUT"].value = str(int(muxout.value == _LOCK_DETECT and self.lo_hz is not None))
 
         attributes = {
             "frequency": frequency,
@@ -158,7 +92,7 @@ class PhaserEmulator(IiodEmulator):
             "ramp_mode_available": Attribute("disabled continuous_sawtooth continuous_triangular"),
             **{f"frequency_deviation_{name}": Attribute() for name in ("range", "step", "time")},
         }
-        debug = {f"adi,{name}": Attribute() for name in _RAMP_SETTINGS}
+        debug = {f"adi,{name}": Attribute() for name in _RAMP_SETTINGS} | {"adi,muxout-select": muxout}
         return IioDevice("adf4159", [IioChannel("altvoltage0", attributes, output=True)], debug=debug)
 
     def _show(self) -> None:

@@ -120,7 +120,7 @@ class Adar1000Array:
         if (scale := self._settings.temperature) is None:
             raise InputError(
                 "Degrees need the sensor's scale, from the data sheet: temperature = { code_at_25_c = ..., "
-                "codes_per_c = ... } in [controller]. temperature_codes() needs none."
+                "codes_per_c = ... } in [controller]. With temperature = {}, typical values are used."
             )
         return [25 + (code - scale.code_at_25_c) / scale.codes_per_c for code in self.temperature_codes()]
 
@@ -244,7 +244,7 @@ class Adar1000Array:
 
     def _switch_off(self) -> None:
         writes, was_open = [*self._board.silence(), *self._board.pinch_off()], self._bridge.is_open
-        self._live, self._again = False, None
+        self._live, self._again, self._from_ram = False, None, None
 
         def off(_: bool) -> None:
             self._registers.write(*writes)

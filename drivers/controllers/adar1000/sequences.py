@@ -43,15 +43,19 @@ class Board:
         return [setting(chip, "interface", reset=1) for chip in self.chips]
 
     def pinch_off(self) -> list[Write]:
-        """Both biases get the off value, so that it does not matter which of them the chip is using."""
+        """Both biases get the off value, so that it does not matter which of them the chip is using.
+
+        A chip that has lost power takes its biases from its RAM again, so that is bypassed once they are written.
+        """
         if self.pa_off is None:
             return []
-        return [
+        gates = [
             setting(chip, register, channel=channel, data=self.pa_off)
             for register in ("pa_bias_on", "pa_bias_off")
             for chip in self.chips
             for channel in _EVERY_CHANNEL
         ]
+        return gates + [setting(chip, "memory_control", bypass_beam_ram=1, bypass_bias_ram=1) for chip in self.chips]
 
     def silence(self) -> list[Write]:
         """Neither transmitting nor receiving."""

@@ -1,17 +1,14 @@
-"""Sending a setting as lines of text, and knowing afterwards that it is there."""
+"""Sending a setting as lines of text or as frames, and knowing afterwards that it is there."""
 
 import logging
 import re
 import time
 from collections import Counter
-from typing import TYPE_CHECKING
 
+from drivers.controllers.commands import Commands, CommandSettings
 from drivers.transports.lines import LineChannel
 from hil.errors import BadReplyError, DeviceError
 from hil.quantization import Codes, Quantizer
-
-if TYPE_CHECKING:
-    from drivers.controllers.text.settings import TextControllerSettings
 
 _log = logging.getLogger(__name__)
 _USUAL_BOOT_S = 2.5
@@ -25,8 +22,15 @@ _LINE_S = 0.001
 class TextController:
     """Any surprise on the line may be a restart, so each is answered by sending the whole state again."""
 
-    def __init__(self, channel: LineChannel, quantizer: Quantizer, settings: "TextControllerSettings") -> None:
-        self.quantizer = quantizer
+    def __init__(
+        self,
+        channel: LineChannel,
+        quantizer: Quantizer,
+        settings: CommandSettings,
+        commands: Commands | None = None,
+    ) -> None:
+        self.quantizer, self._commands = quantizer, commands or Commands(settings, quantizer)
+        self.silent = not settings.answers
         self._channel, self._settings = channel, settings
         self._held: Codes | None = None
         self._in_step = False
@@ -44,6 +48,7 @@ class TextController:
         self._channel.link.open()
         self._held, self._lossy, self._told_of_repeats = None, False, False
         self._await_boot(quiet_s=0.02, unseen=not self._settings.answers)
+        self._channel.upset_elsewhere()
         self._in_step = True
 
     def close(self) -> None:
@@ -80,6 +85,8 @@ class TextController:
         settings = self._settings
         heartbeat = settings.heartbeat if settings.heartbeat is not None else self._last_line
         self._in_step = False
+        if self._channel.upset_elsewhere():
+            return False
         try:
             self._expect_quiet()
             if heartbeat and settings.answers:
@@ -94,6 +101,9 @@ class TextController:
 
     def _send(self, codes: Codes, booting: bool) -> None:
         settings, link = self._settings, self._channel.link
+        if self._channel.upset_elsewhere():
+            # The meter on this port may have taken a boot message for its reply.
+            self._in_step = False
         recovering, self._in_step, held, self._answered = not self._in_step, False, self._held, 0
         if recovering:
             held, self._last_line, self._adrift = None, "", True
@@ -102,8 +112,7 @@ class TextController:
                 booting = not settings.answers
             self._await_boot(quiet_s=link.timeout_s / 4, unseen=booting)
         self._expect_quiet()
-        changes = ((n, int(codes.phase[n]), int(codes.attenuator[n])) for n in codes.changed_from(held).tolist())
-        if lines := [line for change in changes for line in settings.lines(self.quantizer, *change)]:
+        if lines := self._commands.for_setting(codes, held):
             if held is None:
                 for line in settings.setup:
                     self._command(line)
@@ -215,6 +224,6 @@ class TextController:
         if settings.echo:
             return settings.latch_wait_s
         lines = [*lines, settings.latch or ""]
-        characters = sum(len(line) + len(settings.write_termination) for line in lines)
+        characters = sum(map(self._channel.wire_bytes, lines))
         wire_s = 11 * characters / (self._channel.link.baud or settings.baud)
         return wire_s + _LINE_S * len(lines) + settings.latch_wait_s

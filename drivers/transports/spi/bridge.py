@@ -17,7 +17,7 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True)
 class Frame:
-    """Bytes sent in mode 0, high bit first, and perhaps followed by some that are read."""
+    """Bytes sent high bit first, and perhaps followed by some that are read."""
 
     line: int
     """The chip select or latch enable, from 0."""
@@ -34,6 +34,8 @@ class Lines:
     count: int
     pulsed: bool = False
     """Each rests low and pulses high after a frame. Otherwise it rests high and is low during the frame."""
+    mode: int = 0
+    """The SPI mode: 0 if the parts take their data as the clock rises, and 1 if as it falls."""
 
 
 class Bridge(ABC):

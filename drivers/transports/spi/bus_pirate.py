@@ -1,6 +1,9 @@
-"""A Bus Pirate v3 or v4 in its binary SPI mode. Line 1 is its CS pin, and line 2 is AUX."""
+"""A Bus Pirate v3 or v4 in its binary SPI mode. Line 1 is its CS pin, and line 2 is AUX.
 
-import struct
+Lines move only by the pins command, and bytes only by the bulk transfer. The other commands differ between
+versions of the firmware, or leave an open-drain CS floating.
+"""
+
 import time
 
 from drivers.transports.link import Link
@@ -8,23 +11,47 @@ from drivers.transports.spi.bridge import Bridge, Frame, Lines
 from hil.errors import BadReplyError
 
 SPEEDS_HZ = (30_000, 125_000, 250_000, 1_000_000, 2_000_000, 2_600_000, 4_000_000, 8_000_000)
-_ENTER_SPI, _WITH_SELECT, _WITHOUT_SELECT, _PINS, _SPEED, _MODE_0 = 0x01, 0x04, 0x05, 0x40, 0x60, 0x82
-_POWER, _PULL_UPS, _DRIVEN = 0x08, 0x04, 0x08
+_ENTER_SPI, _BULK, _PINS, _SPEED, _MODE = 0x01, 0x10, 0x40, 0x60, 0x80
+_POWER, _PULL_UPS, _DRIVEN, _EARLY_EDGE = 0x08, 0x04, 0x08, 0x02
+_BULK_BYTES, _BURST_BYTES = 3, 6
+"""A v3 has four bytes of receive buffer, and takes the first two bytes of a burst out of it at once."""
+_ANSWER_S = 0.25
+"""A Bus Pirate that is in binary mode answers within this, and one at its terminal stays silent."""
+_SUPPLY_RISE_S = 0.1
 
 
 class BusPirate(Bridge):
-    """One request at a time: a v3 has four bytes of receive buffer."""
-
     def __init__(
         self, link: Link, lines: Lines, speed_hz: int = 1_000_000, power: bool = False, open_drain: bool = False
     ) -> None:
         super().__init__(link, lines)
         self._speed = _SPEED | SPEEDS_HZ.index(speed_hz)
-        self._mode = _MODE_0 | _DRIVEN * (not open_drain)
+        self._mode = _MODE | _EARLY_EDGE * (lines.mode == 0) | _DRIVEN * (not open_drain)
         self._rest = _PINS | _POWER * power | _PULL_UPS * open_drain | (0 if lines.pulsed else 0b11)
 
     def _start(self) -> None:
         self._discard(0)
+        if not self._still_binary():
+            self._enter_binary()
+        # Speed and mode each drive CS high, so the lines are put at rest last.
+        for command in (self._speed, self._mode, self._rest):
+            self._commands([bytes([command])])
+        if self._rest & _POWER:
+            time.sleep(_SUPPLY_RISE_S)
+
+    def _still_binary(self) -> bool:
+        """Entering binary mode anew would cut the supplies and float the lines."""
+        # A transfer that was cut short takes the first few of these as its data.
+        for _ in range(_BULK_BYTES + 1):
+            self._buffer = b""
+            self.link.write(bytes([_ENTER_SPI]))
+            if self._skip_to(b"SPI1", min(_ANSWER_S, self.link.timeout_s)):
+                return True
+            if not self._buffer:
+                break
+        return False
+
+    def _enter_binary(self) -> None:
         # Its terminal wants 20 zeros. Each one after that is answered with five bytes, so a burst overruns it.
         for _ in range(25):
             self.link.write(b"\x00")
@@ -36,34 +63,35 @@ class BusPirate(Bridge):
         self.link.write(bytes([_ENTER_SPI]))
         if not self._skip_to(b"SPI1", self.link.timeout_s):
             raise self._failure("enter SPI mode")
-        for command in (self._speed, self._mode, self._rest):
-            self._command(bytes([command]))
 
     def _ping(self) -> None:
-        self._command(bytes([self._speed]))
+        self._commands([bytes([self._rest])])
 
     def _exchange(self, frame: Frame) -> bytes:
-        body = struct.pack(">HH", len(frame.data), frame.reply_bytes) + frame.data
-        if frame.line == 0 and not self.lines.pulsed:
-            return self._command(bytes([_WITH_SELECT]) + body, frame.reply_bytes)
+        sent = frame.data + b"\xff" * frame.reply_bytes
+        pieces = (sent[start : start + _BULK_BYTES] for start in range(0, len(sent), _BULK_BYTES))
+        transfers = [bytes([_BULK | len(piece) - 1]) + piece for piece in pieces]
         moved, rest = bytes([self._rest ^ 1 << frame.line]), bytes([self._rest])
-        if not self.lines.pulsed:
-            self._command(moved)
-        reply = self._command(bytes([_WITHOUT_SELECT]) + body, frame.reply_bytes)
-        if self.lines.pulsed:
-            self._command(moved)
-        self._command(rest)
-        return reply
+        bursts: list[list[bytes]] = [[]]
+        for command in [*transfers, moved, rest] if self.lines.pulsed else [moved, *transfers, rest]:
+            if sum(map(len, bursts[-1])) + len(command) > _BURST_BYTES:
+                bursts.append([])
+            bursts[-1].append(command)
+        return b"".join(map(self._commands, bursts))[len(frame.data) :]
 
-    def _command(self, request: bytes, reply_bytes: int = 0) -> bytes:
-        self.link.write(request)
+    def _commands(self, commands: list[bytes]) -> bytes:
+        """Each is answered with 01, and with one byte for each byte of its data. Gives those bytes."""
+        self.link.write(request := b"".join(commands))
         deadline = time.monotonic() + self.link.timeout_s
-        while len(self._buffer) <= reply_bytes and self._buffer[:1] in (b"", b"\x01") and self._fill(deadline):
+        while len(self._buffer) < len(request) and self._buffer[:1] in (b"", b"\x01") and self._fill(deadline):
             pass
-        if self._buffer[:1] != b"\x01" or len(self._buffer) != 1 + reply_bytes:
-            raise self._failure(f"acknowledge {request[:12].hex(' ').upper()}")
-        reply, self._buffer = self._buffer[1:], b""
-        return reply
+        rest, received = self._buffer, b""
+        for command in commands:
+            if rest[:1] != b"\x01" or len(self._buffer) != len(request):
+                raise self._failure(f"acknowledge {request.hex(' ').upper()}")
+            received, rest = received + rest[1 : len(command)], rest[len(command) :]
+        self._buffer = b""
+        return received
 
     def _skip_to(self, marker: bytes, timeout_s: float) -> bool:
         deadline = time.monotonic() + timeout_s

@@ -8,9 +8,10 @@ from drivers.transports.link import Link
 from drivers.transports.spi.bridge import Bridge, Frame, Lines
 from hil.errors import BadReplyError
 
-_VERSION, _PIN_MODE, _PIN_VALUE, _OUTPUT = 0xF9, 0xF4, 0xF5, 0x01
+_VERSION, _PIN_VALUE = 0xF9, 0xF5
 _SPI, _TEXT, _FIRMWARE = 0x68, 0x71, 0x79
 _BEGIN, _CONFIGURE, _TRANSFER, _REPLY = 0x00, 0x01, 0x02, 0x05
+_MOST_DEVICES = 8
 _MOST_BYTES = 24
 """With its framing, this stays within the 64 bytes of an Uno's receive buffer."""
 _MESSAGE = re.compile(rb"\xf0[\x00-\x7f]*\xf7|\xf9[\x00-\x7f]{2}")
@@ -25,18 +26,24 @@ class Firmata(Bridge):
         super().__init__(link, lines)
         self._pins, self._speed_hz, self._boot_s = tuple(pins[: lines.count]), speed_hz, boot_s
         self._request = 0
+        self._selects: dict[int, int] = {}
+        """The pin that each of the firmware's devices has as its select just now."""
 
     def _start(self) -> None:
         self._await_boot()
         self.link.write(_spi(_BEGIN, 0))
-        speed = [self._speed_hz >> shift & 0x7F for shift in range(0, 35, 7)]
-        for line, pin in enumerate(self._pins):
-            if not (self.lines.pulsed and line):
-                self.link.write(_spi(_CONFIGURE, self._device(line), 1, *speed, 0, not self.lines.pulsed, pin))
-            # The firmware leaves a newly configured select low, which would select it during others' frames.
-            rest = [_PIN_MODE, pin, _OUTPUT, _PIN_VALUE, pin, 0] if self.lines.pulsed else [_PIN_VALUE, pin, 1]
-            self._then_wait(bytes(rest), starting=True)
+        self._selects = {}
+        for line in range(len(self._pins)):
+            self._configure(line)
         self._discard(0.02)
+
+    def _configure(self, line: int) -> None:
+        """Every device gets a real pin as its select: without one, the firmware writes to a wild address."""
+        pin, speed = self._pins[line], [self._speed_hz >> shift & 0x7F for shift in range(0, 35, 7)]
+        self.link.write(_spi(_CONFIGURE, self._device(line), self.lines.mode << 1 | 1, *speed, 0, 1, pin))
+        # The firmware leaves a newly configured select low, which would select it during others' frames.
+        self._then_wait(bytes([_PIN_VALUE, pin, not self.lines.pulsed]), starting=True)
+        self._selects[self._device(line)] = pin
 
     def _await_boot(self) -> None:
         """Opening the port restarts an Uno, which then blinks for two seconds before it listens."""
@@ -58,17 +65,20 @@ class Firmata(Bridge):
         self._then_wait(b"")
 
     def _exchange(self, frame: Frame) -> bytes:
+        pin = self._pins[frame.line]
+        if self._selects[self._device(frame.line)] != pin:
+            self._configure(frame.line)
         sent, received = frame.data + bytes(frame.reply_bytes), b""
         for start in range(0, len(sent), _MOST_BYTES):
             received += self._transfer(frame.line, sent[start : start + _MOST_BYTES], start + _MOST_BYTES >= len(sent))
         if self.lines.pulsed:
-            pin = self._pins[frame.line]
-            self._then_wait(bytes([_PIN_VALUE, pin, 1, _PIN_VALUE, pin, 0]))
+            # Releasing the select has raised the line, so lowering it completes the pulse.
+            self._then_wait(bytes([_PIN_VALUE, pin, 0]))
         return received[len(frame.data) :]
 
     def _device(self, line: int) -> int:
-        """Pulsed lines are plain outputs, so they share one device that has no select."""
-        return 8 * (1 if self.lines.pulsed else line + 1)
+        """With more lines than the firmware has devices, the lines take turns."""
+        return 8 * (line % _MOST_DEVICES + 1)
 
     def _transfer(self, line: int, data: bytes, release: bool) -> bytes:
         self._request = self._request % 127 + 1

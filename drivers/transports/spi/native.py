@@ -30,9 +30,9 @@ class NativeBridge(Bridge):
 class SpidevLink(CallLink):
     """One device node for each line."""
 
-    def __init__(self, nodes: Sequence[str], speed_hz: int) -> None:
+    def __init__(self, nodes: Sequence[str], speed_hz: int, mode: int = 0) -> None:
         super().__init__(nodes[0], timeout_s=1.0)
-        self._nodes, self._speed_hz = nodes, speed_hz
+        self._nodes, self._speed_hz, self._mode = nodes, speed_hz, mode
 
     def _connect(self) -> None:
         library = import_extra("spidev", "spidev", "This bridge")
@@ -43,7 +43,7 @@ class SpidevLink(CallLink):
                 try:
                     device.open(*map(int, node.removeprefix("/dev/spidev").split(".")))
                     stack.callback(device.close)
-                    device.mode, device.max_speed_hz = 0, self._speed_hz
+                    device.mode, device.max_speed_hz = self._mode, self._speed_hz
                 except OSError as error:
                     raise DeviceError(
                         f"{node}: cannot open it: {error.strerror or error}. Enable SPI in the board's "
@@ -73,7 +73,9 @@ class FtdiLink(CallLink):
         self._controller = import_extra("pyftdi.spi", "ftdi", "This bridge").SpiController(cs_count=selects)
         try:
             self._controller.configure(self.name)
-            self._ports = [self._controller.get_port(cs=cs, freq=self._speed_hz, mode=0) for cs in range(selects)]
+            self._ports = [
+                self._controller.get_port(cs=cs, freq=self._speed_hz, mode=self._lines.mode) for cs in range(selects)
+            ]
             if self._lines.pulsed:
                 pins = (1 << self._lines.count) - 1 << 4
                 self._pins = self._controller.get_gpio()

@@ -1,5 +1,6 @@
 """The ``bridge`` key of a controller's section."""
 
+import logging
 import re
 from collections.abc import Callable
 from typing import Annotated, Literal, Self
@@ -18,6 +19,8 @@ from hil.driver import DriverSection, Wire
 from hil.errors import InputError
 from hil.formats.settings import Section
 
+_log = logging.getLogger(__name__)
+
 
 class _BridgeSection(Section):
     speed_hz: Annotated[float, Field(ge=1000, le=25e6)] = 1e6
@@ -29,6 +32,13 @@ class _BridgeSection(Section):
             raise InputError(f"needs {lines.count} select or latch lines, but its bridge has {most}: {which}.")
         link = tapped(self._link(lines), wire)
         return DryBridge(link, lines, wire, describe) if wire.dry_run else self._bridge(link, lines)
+
+    def line_names(self, lines: Lines) -> list[str | int]:
+        """The pin behind each line in use, which a calibration keeps."""
+        return self._pins(lines.pulsed)[: lines.count]
+
+    def _pins(self, pulsed: bool) -> list[str | int]:
+        raise NotImplementedError
 
     def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
         raise NotImplementedError
@@ -60,10 +70,15 @@ class BusPirateSection(_SerialBridgeSection):
             raise ValueError(f"has speed_hz = {self.speed_hz:g}. A Bus Pirate has {', '.join(map(str, SPEEDS_HZ))}.")
         return self
 
+    def _pins(self, pulsed: bool) -> list[str | int]:
+        return ["CS", "AUX"]
+
     def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
         return 2, "CS and AUX"
 
     def _bridge(self, link: Link, lines: Lines) -> Bridge:
+        if self.open_drain and lines.count > 1:
+            _log.warning("%s: a Bus Pirate drives AUX, its line 2, to 3.3 V even with open_drain.", self.port)
         return BusPirate(link, lines, int(self.speed_hz), self.power, self.open_drain)
 
 
@@ -77,6 +92,9 @@ class FirmataSection(_SerialBridgeSection):
         if len(set(self.pins)) != len(self.pins):
             raise ValueError("names a pin twice.")
         return self
+
+    def _pins(self, pulsed: bool) -> list[str | int]:
+        return [*self.pins]
 
     def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
         if len(self.pins) > 8 and not pulsed:
@@ -99,13 +117,16 @@ class SpidevSection(_BridgeSection):
             raise ValueError('needs a different node for each line, as devices = ["/dev/spidev0.0"].')
         return self
 
+    def _pins(self, pulsed: bool) -> list[str | int]:
+        return [*self.devices]
+
     def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
         if pulsed:
             raise InputError('cannot pulse a latch line through spidev. Set latch = "select".')
         return len(self.devices), 'those in "devices"'
 
     def _link(self, lines: Lines) -> Link:
-        return SpidevLink(self.devices[: lines.count], round(self.speed_hz))
+        return SpidevLink(self.devices[: lines.count], round(self.speed_hz), lines.mode)
 
 
 class FtdiSection(_BridgeSection):
@@ -117,6 +138,9 @@ class FtdiSection(_BridgeSection):
         if not re.fullmatch(r"ftdi://[^/?]*\w[^/?]*/[1-4]", self.url):
             raise ValueError('needs a url that names one device, as "ftdi://ftdi:232h/1". ftdi_urls.py lists them.')
         return self
+
+    def _pins(self, pulsed: bool) -> list[str | int]:
+        return [f"AD{number}" for number in range(4 if pulsed else 3, 8)]
 
     def _lines_offered(self, pulsed: bool) -> tuple[int, str]:
         return (4, "AD4 to AD7") if pulsed else (5, "AD3 to AD7")
@@ -130,6 +154,7 @@ class SpiDeviceSettings(DriverSection):
 
     roles = ("controller",)
     follows_wire = True
+    not_wiring = DriverSection.not_wiring | {"bridge"}
 
     bridge: Annotated[BusPirateSection | FirmataSection | SpidevSection | FtdiSection, Field(discriminator="kind")]
     settle_s: Seconds = 0.0

@@ -45,7 +45,7 @@ def test_the_template_works_once_its_addresses_are_filled_in(hil_cli, tmp_path):
     with served_rig("phaser", source=[{"direction_deg": [0, 0], "power_dbm": -45, "wanted": True}]) as (_, served):
         text = text.replace("ip:YOUR_PHASER", served.rig["controller"]["uri"])
         text = text.replace("ip:YOUR_PLUTO", served.rig["receiver"]["uri"])
-        (tmp_path / "rig.toml").write_text(text)
+        (tmp_path / "rig.toml").write_text(text.replace("# gain_settle_s = 1.0", "gain_settle_s = 0.0"))
         assert hil_cli("calibrate", "rig.toml", "--out", "calibration.json").status == 0
         deaf = build_rig(tomllib.loads(text.replace("2.199e9", "2.3e9")), "rig.toml")
         with pytest.raises(hil.InputError, match="does not hear"), deaf.open("controller"):

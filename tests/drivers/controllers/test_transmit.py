@@ -21,7 +21,7 @@ def check_off_and_unharmed(served):
     assert not served.bench.excitation_now().any()
     for chip in board_of(served).chips.values():
         assert chip.hazards == []
-        assert [chip.pa_bias_v(channel) for channel in range(4)] == pytest.approx([-4] * 4, abs=0.01)
+        assert [chip.pa_bias_v(channel) for channel in range(4)] == pytest.approx([-1.75] * 4, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_transmit_lasts_from_the_first_setting_to_the_end_of_the_block(bridge):
             check_off_and_unharmed(served)
             rig.controller.apply(rig.quiescent_codes())
             assert transmitting(served) == [True, True]
-            assert board_of(served).chips[0, 1].pa_bias_v(3) == pytest.approx(-2, abs=0.01)
+            assert board_of(served).chips[0, 1].pa_bias_v(3) == pytest.approx(-1.1, abs=0.01)
         check_off_and_unharmed(served)
 
 

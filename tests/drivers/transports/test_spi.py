@@ -22,7 +22,7 @@ def started(bridge):
     return bridge
 
 
-PIRATE_START = [("00", b"")] * 19 + [("00", b"BBIO1"), ("01", b"SPI1"), ("63", "01"), ("8A", "01")]
+PIRATE_START = [("01", b"")] + [("00", b"")] * 19 + [("00", b"BBIO1"), ("01", b"SPI1"), ("63", "01"), ("8A", "01")]
 FIRMATA_START = [
     ("F9", "F9 02 08"),
     ("F0 68 00 00 F7", "F0 71 53 00 F7"),
@@ -32,7 +32,7 @@ FIRMATA_START = [
 
 
 def test_a_bus_pirate_writes_and_reads_with_its_supplies_off():
-    steps = [("43", "01"), ("04 00 03 00 00 20 14 36", "01"), ("04 00 02 00 01 C0 0A", "01 A5")]
+    steps = [("43", "01"), ("42 12 20 14 36 43", "01 01 FF FF FF 01"), ("42 12 C0 0A FF 43", "01 01 FF FF A5 01")]
     with expect(*script(*PIRATE_START, *steps)) as link:
         bridge = started(BusPirate(link, Lines(1)))
         bridge.exchange(Frame(0, bytes.fromhex("20 14 36")))
@@ -40,7 +40,7 @@ def test_a_bus_pirate_writes_and_reads_with_its_supplies_off():
 
 
 def test_a_bus_pirate_pulses_aux_after_the_word():
-    steps = [("40", "01"), ("05 00 02 00 00 92 C0", "01"), ("42", "01"), ("40", "01")]
+    steps = [("40", "01"), ("11 92 C0 42 40", "01 FF FF 01 01")]
     with expect(*script(*PIRATE_START, *steps)) as link:
         started(BusPirate(link, Lines(2, pulsed=True))).exchange(Frame(1, bytes.fromhex("92 C0")))
 

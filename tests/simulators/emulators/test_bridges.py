@@ -27,6 +27,9 @@ class Flash:
     def set_line(self, line, high):
         self.received = []
 
+    def power_cycle(self):
+        self.received = []
+
     def shift(self, byte):
         self.received.append(byte)
         if self.received[0] == 0x9F and len(self.received) in (2, 3, 4):

@@ -1,29 +1,26 @@
-"""Modules built of a serial phase shifter and a step attenuator for each element."""
+"""The parts of one kind: their words, their places on the bus, and what their codes do."""
 
-import logging
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from bitstring import Bits
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from drivers.controllers.maps import find_map
-from drivers.transports.spi.bridge import Bridge, Frame, Lines
-from drivers.transports.spi.settings import SpiDeviceSettings
+from drivers.transports.spi.bridge import Frame
 from firmware_maps import FirmwareMap
 from hil.arrays.types import Integers
 from hil.driver import DriverContext
-from hil.errors import BadReplyError, InputError
+from hil.errors import InputError
+from hil.formats.analog_curves import AnalogStates, DacSection
 from hil.formats.part_sections import AttenuatorSection, PhaseSection
 from hil.formats.settings import Section
-from hil.quantization import Codes, Quantizer, StateTable
+from hil.quantization import StateTable
 from hil.quantization.states import Sense
 
-_log = logging.getLogger(__name__)
 _LONGEST_FRAME = 4096
 
 
@@ -37,14 +34,48 @@ class Bank:
     chains: dict[int, tuple[int, ...]] | None
     """By line, the elements in the order in which their words are sent: the far end first."""
     register_bits: int
+    dac_codes: Integers | None = None
+    """For analog parts, what is sent for each of their codes, shape (elements, codes)."""
+    reference_word: bytes | None = None
+    """What each line is sent ahead of the whole state."""
 
     def frames(self, codes: Integers, held: Integers | None) -> list[Frame]:
         changed = range(len(codes)) if held is None else np.flatnonzero(codes != held).tolist()
+        if self.dac_codes is not None:
+            codes = self.dac_codes[np.arange(len(codes)), codes]
         if self.chains is None:
-            return [self._frame(self.lines[element], [element], codes) for element in changed]
+            word = self.reference_word if held is None else None
+            first = [Frame(line, word) for line in sorted(set(self.lines))] if word else []
+            return first + [self._frame(self.lines[element], [element], codes) for element in changed]
         return [self._frame(line, self.chains[line], codes) for line in sorted({self.lines[n] for n in changed})]
 
+    @property
+    def places(self) -> set[tuple[int, int | None]]:
+        """The line and the address of each element's part."""
+        return set(zip(self.lines, self.addresses or [None] * len(self.lines), strict=True))
+
+    def owns(self, frame: Frame) -> bool:
+        if frame.line not in self.lines or self.dac_codes is None or frame.data == self.reference_word:
+            return frame.line in self.lines
+        address = self.part.decode(Bits.from_bytes(frame.data)[-self.part.bits :]).get("address")
+        return (frame.line, address) in self.places
+
+    def stated_wiring(self) -> dict[str, Any]:
+        """Lines and elements count from 1, as in the rig file."""
+        layout = self.part.model_dump(mode="json", include={"bit_order", "field"}, exclude_defaults=True)
+        chains = sorted((self.chains or {}).items())
+        return {
+            "map": layout,
+            "lines": [line + 1 for line in self.lines],
+            "addresses": self.addresses,
+            "chain": [element + 1 for _, chain in chains for element in reversed(chain)] or None,
+            "register_bits": self.register_bits,
+            "dac.internal_reference": self.reference_word is not None,
+        }
+
     def describe(self, frame: Frame) -> str:
+        if frame.data == self.reference_word:
+            return f"{self.part.name} reference on"
         bits, width, size = Bits.from_bytes(frame.data), self.part.bits, self.register_bits
         if self.chains is None:
             address = self.part.decode(bits[-width:]).get("address")
@@ -69,6 +100,14 @@ class Bank:
         return Frame(line, self.part.to_bytes(Bits.from_joined(padding + word for word in words)))
 
 
+class BankDacSection(Section):
+    """The map gives the DAC's bits."""
+
+    full_scale_v: float
+    zero_v: float = 0.0
+    internal_reference: bool
+
+
 class BankSection(Section):
     map: str
     lines: Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
@@ -77,8 +116,49 @@ class BankSection(Section):
     chain: tuple[PositiveInt, ...] | None = None
     register_bits: Annotated[int, Field(ge=1, le=64)] | None = None
 
+    curve: tuple[tuple[float, ...], ...] | str | None = None
+    dac: BankDacSection | None = None
+    bits: Annotated[int, Field(ge=1, le=16)] | None = None
+
+    @model_validator(mode="after")
+    def _analog_or_not(self) -> Self:
+        if (self.curve is None) != (self.dac is None) or (self.bits and self.curve is None):
+            raise ValueError('needs both "curve" and "dac" for analog parts, and otherwise neither, nor "bits".')
+        if self.curve is not None and self.wiring == "chained":
+            raise ValueError('has parts on a DAC, whose channels are addressed. Set wiring = "addressed".')
+        return self
+
+    def with_states(self, key: str, context: DriverContext) -> tuple[Bank, StateTable]:
+        """The bank, and what its codes do."""
+        bank = self.build(key, context.array.elements, context.folder)
+        if self.dac is None:
+            return bank, self.states(key, bank.part, context)
+        part, word = bank.part, None
+        if self.dac.internal_reference:
+            if part.reference_on is None:
+                raise InputError(f'{key}: the map of {part.name} has no "reference_on", so it has no reference to use.')
+            word = part.to_bytes(Bits(u=part.reference_on, length=part.bits))
+        if self.dac.full_scale_v == self.dac.zero_v:
+            raise InputError(f"{key}: dac needs a full_scale_v that differs from zero_v.")
+        dac = DacSection(bits=part.inputs["code"].bits, full_scale_v=self.dac.full_scale_v, zero_v=self.dac.zero_v)
+        analog = self._analog({"curve": self.curve, "bits": self.bits, "dac": dac}, context)
+        if analog is None or analog.dac_codes is None:
+            raise InputError(f'{key}: dac needs "curve".')
+        codes = np.broadcast_to(analog.dac_codes, analog.table.for_elements(context.array.elements).shape)
+        return replace(bank, dac_codes=codes, reference_word=word), analog.table
+
+    def states(self, key: str, part: FirmwareMap, context: DriverContext) -> StateTable:
+        """What the codes of a serial part do."""
+        raise NotImplementedError
+
+    def _analog(self, keys: dict[str, Any], context: DriverContext) -> AnalogStates | None:
+        raise NotImplementedError
+
     def build(self, key: str, elements: int, folder: Path) -> Bank:
-        part = find_map(self.map, folder, kind=key)
+        part = find_map(self.map, folder)
+        if part.kind == "dac" and self.dac is None:
+            raise InputError(f'{key}: {part.name} is a DAC, so the keys "curve" and "dac" must say what its volts do.')
+        part = find_map(self.map, folder, kind="dac" if self.dac else key)
         needed = [name for name, field in part.inputs.items() if field.default is None]
         if extra := set(needed) - {"code", "address"}:
             raise InputError(f'{key}: the field "{min(extra)}" of {part.name} needs a default or a value in its map.')
@@ -133,8 +213,20 @@ class BankSection(Section):
 
 
 class ShifterSection(BankSection):
-    sense: Sense
+    sense: Sense | None = None
     measured: PhaseSection | None = None
+
+    @model_validator(mode="after")
+    def _states_are_known(self) -> Self:
+        if self.curve is None and self.sense is None:
+            raise ValueError('needs the key "sense".')
+        if self.curve is not None and self.measured:
+            raise ValueError('takes "curve" or "measured", and not both.')
+        return self
+
+    def _analog(self, keys: dict[str, Any], context: DriverContext) -> AnalogStates | None:
+        section = PhaseSection.model_construct(**keys, sense=self.sense)
+        return section.analog(context.folder, context.array.frequency_hz)
 
     def states(self, key: str, part: FirmwareMap, context: DriverContext) -> StateTable:
         if self.measured:
@@ -145,6 +237,15 @@ class ShifterSection(BankSection):
 
 class AttenuatorsSection(BankSection):
     measured: AttenuatorSection | None = None
+
+    @model_validator(mode="after")
+    def _states_are_known(self) -> Self:
+        if self.curve is not None and self.measured:
+            raise ValueError('takes "curve" or "measured", and not both.')
+        return self
+
+    def _analog(self, keys: dict[str, Any], context: DriverContext) -> AnalogStates | None:
+        return AttenuatorSection.model_construct(**keys).analog(context.folder, context.array.frequency_hz)
 
     def states(self, key: str, part: FirmwareMap, context: DriverContext) -> StateTable:
         if self.measured:
@@ -163,78 +264,3 @@ def _measured(
     if table.states != (states := part.inputs["code"].states):
         raise InputError(f"{key}: {section.file} holds {table.states} states, and {part.name} has {states}.")
     return table
-
-
-class DiscreteSettings(SpiDeviceSettings):
-    phase: ShifterSection | None = None
-    attenuator: AttenuatorsSection | None = None
-    latch: Literal["pulse", "select"] = "pulse"
-    send: Literal["changed", "all"] = "changed"
-
-    @model_validator(mode="after")
-    def _parts_on_their_own_lines(self) -> Self:
-        if self.phase is None and self.attenuator is None:
-            raise ValueError('needs "phase", "attenuator" or both.')
-        if self.phase and self.attenuator and (shared := set(self.phase.lines) & set(self.attenuator.lines)):
-            raise ValueError(f"has shifters and attenuators on line {min(shared)}. Each would latch the other's words.")
-        return self
-
-    def build(self, context: DriverContext) -> "DiscreteModules":
-        elements = context.array.elements
-        banks = {
-            key: section.build(key, elements, context.folder)
-            for key, section in (("phase", self.phase), ("attenuator", self.attenuator))
-            if section
-        }
-        tables = [
-            section.states(key, banks[key].part, context) if section else StateTable.absent()
-            for key, section in (("phase", self.phase), ("attenuator", self.attenuator))
-        ]
-        by_line = {line: bank for bank in banks.values() for line in bank.lines}
-        lines = Lines(max(by_line) + 1, pulsed=self.latch == "pulse")
-        bridge = self.bridge.build(lines, context.wire, lambda frame: by_line[frame.line].describe(frame))
-        return DiscreteModules(bridge, banks, Quantizer(elements, tables[0], tables[1]), self)
-
-
-class DiscreteModules:
-    """The parts never answer, so only the bridge's faults can be seen. Each is met by sending everything again."""
-
-    def __init__(
-        self, bridge: Bridge, banks: dict[str, Bank], quantizer: Quantizer, settings: DiscreteSettings
-    ) -> None:
-        self.quantizer = quantizer
-        self._bridge, self._banks, self._settings = bridge, banks, settings
-        self._held: Codes | None = None
-
-    def open(self) -> None:
-        self._held = None
-        self._bridge.open()
-        self._bridge.attempt(lambda _: None, self._settings.tries)
-
-    def close(self) -> None:
-        self._bridge.close()
-
-    def apply(self, codes: Codes, *, everything: bool = False) -> None:
-        self.quantizer.check(codes)
-
-        def send(restarted: bool) -> None:
-            held, self._held = self._held, None
-            if restarted or everything or self._settings.send == "all":
-                held = None
-            for key, bank in self._banks.items():
-                for frame in bank.frames(getattr(codes, key), getattr(held, key, None)):
-                    self._bridge.exchange(frame)
-            if codes != held and self._settings.settle_s:
-                time.sleep(self._settings.settle_s)
-            self._held = codes
-
-        self._bridge.attempt(send, self._settings.tries)
-
-    def holds(self) -> bool:
-        if self._held is None or not self._bridge.in_step:
-            return False
-        try:
-            self._bridge.check()
-        except BadReplyError as error:
-            _log.warning("%s", error)
-        return self._bridge.in_step
