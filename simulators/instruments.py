@@ -1,6 +1,6 @@
 """The bench's [instruments] section: which meter stands on it, and whether a generator and a turntable do."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, Literal, Self
 
@@ -18,12 +18,32 @@ from simulators.emulators.power_meter import NrpEmulator, PowerMeterEmulator
 from simulators.emulators.rotctld import RotctldEmulator, turned_axes
 from simulators.emulators.shell import NanoVnaEmulator, TinySaEmulator
 from simulators.emulators.spectrum_analyser import SpectrumAnalyserEmulator
-from simulators.emulators.vna import EnaEmulator, PnaEmulator
+from simulators.emulators.vna import EnaEmulator, FieldFoxEmulator, PnaEmulator, ZnbEmulator
 from simulators.faults import Faults
 from simulators.servers import Emulator, Server, TcpServer, serial_server
 
-MeterName = Literal["u2000", "n1911", "nrp", "fsl", "x_series", "pna", "ena", "copper_mountain", "tinysa", "nanovna"]
-_SOURCES = ("pna", "ena", "copper_mountain", "nanovna")
+MeterName = Literal[
+    "u2000",
+    "n1911",
+    "nrp",
+    "fsl",
+    "x_series",
+    "dsa800",
+    "ssa3000x",
+    "pna",
+    "ena",
+    "copper_mountain",
+    "znb",
+    "fieldfox",
+    "tinysa",
+    "nanovna",
+]
+_SOURCES = ("pna", "ena", "copper_mountain", "znb", "fieldfox", "nanovna")
+_ANALYSERS: dict[str, Callable[[Bench, str, float], Emulator]] = {
+    "pna": PnaEmulator,
+    "znb": ZnbEmulator,
+    "fieldfox": FieldFoxEmulator,
+}
 _Keys = dict[str, Any]
 
 
@@ -84,13 +104,13 @@ def _instruments(bench: Bench, settings: InstrumentsSection) -> dict[str, tuple[
         case "u2000" | "n1911" | "nrp":
             sensor = NrpEmulator(bench) if model == "nrp" else PowerMeterEmulator(bench, model)
             found["meter"] = sensor, {"driver": "power_sensor", "model": model}
-        case "fsl" | "x_series":
+        case "fsl" | "x_series" | "dsa800" | "ssa3000x":
             found["meter"] = SpectrumAnalyserEmulator(bench, model), {"driver": "spectrum_analyser", "model": model}
-        case "pna" | "ena" | "copper_mountain":
-            vna = (PnaEmulator if model == "pna" else EnaEmulator)(bench, model, level_dbm)
+        case "pna" | "ena" | "copper_mountain" | "znb" | "fieldfox":
+            vna = _ANALYSERS.get(model, EnaEmulator)(bench, model, level_dbm)
             found["meter"] = vna, {"driver": "vna", "model": model, **level}
         case "tinysa":
-            found["meter"] = TinySaEmulator(bench), {"driver": model}
+            found["meter"] = TinySaEmulator(bench), {"driver": model, "setup": ["ultra on"]}
         case "nanovna":
             found["meter"] = NanoVnaEmulator(bench, level_dbm), {"driver": model}
     if settings.positioner:

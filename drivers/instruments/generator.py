@@ -1,29 +1,19 @@
 """A signal generator that feeds the source antenna with a steady tone."""
 
 import logging
-from dataclasses import replace
 
-from drivers.instruments.declared import Model
+from drivers.instruments.model_files import builtin_models
 from drivers.instruments.source import RfOutput, SourceSettings
 from hil.driver import DriverContext
 
 _log = logging.getLogger(__name__)
-_PLAIN = Model(
-    setup=("OUTP OFF", "FREQ {frequency_hz}", "POW {power_dbm} dBm"),
-    read_back={"FREQ?": "frequency_hz", "POW?": "power_dbm"},
-)
-# A level sweep that was left running would go past the limit.
-_STEADY = ("OUTP OFF", "UNIT:POW DBM", "FREQ:MODE CW", "POW:MODE FIX", *_PLAIN.setup[1:])
-MODELS = {
-    "scpi": _PLAIN,
-    "keysight": replace(_PLAIN, setup=(*_STEADY, "OUTP:MOD OFF")),
-    "rohde_schwarz": replace(_PLAIN, setup=(*_STEADY, "SOUR:MOD:ALL:STAT OFF")),
-}
+MODELS = builtin_models("generator")
 
 
 class GeneratorSettings(SourceSettings):
     roles = ("generator",)
     models = MODELS
+    family = "generator"
 
     model: str = "scpi"
     output: bool = False

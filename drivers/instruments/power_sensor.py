@@ -1,51 +1,18 @@
-"""Keysight and Rohde & Schwarz power sensors."""
+"""Power sensors that speak SCPI."""
 
 from pydantic import PositiveInt
 
-from drivers.instruments.declared import DeclaredMeter, DeclaredSettings, Model
+from drivers.instruments.declared import DeclaredMeter, DeclaredSettings
+from drivers.instruments.model_files import builtin_models
 from hil.driver import DriverContext
 
-_KEYSIGHT = Model(
-    setup=(
-        "INIT:CONT OFF",
-        "TRIG:SOUR IMM",
-        # Otherwise a result comes before the averaging filter has lost the last setting's samples.
-        "TRIG:DEL:AUTO ON",
-        "FORM ASC",
-        "UNIT:POW DBM",
-        "SENS:FREQ {frequency_hz}",
-        "SENS:AVER:COUN:AUTO OFF",
-        "SENS:AVER:COUN {averages}",
-    ),
-    read_back={"SENS:FREQ?": "frequency_hz"},
-    read="READ?",
-)
-_NRP = Model(
-    setup=(
-        "INIT:CONT OFF",
-        "TRIG:SOUR IMM",
-        'SENS:FUNC "POW:AVG"',
-        "FORM ASC",
-        "SENS:FREQ {frequency_hz}",
-        "SENS:AVER:COUN:AUTO OFF",
-        "SENS:AVER:COUN {averages}",
-        "SENS:AVER:STAT ON",
-        # A moving average would hold samples of the last setting.
-        "SENS:AVER:TCON REP",
-    ),
-    read_back={"SENS:FREQ?": "frequency_hz"},
-    trigger=("INIT:IMM",),
-    busy=("STAT:OPER:COND?", 1 << 4),
-    read="FETCH?",
-    count=None,
-    unit="W",
-)
-MODELS = {"u2000": _KEYSIGHT, "n1911": _KEYSIGHT, "nrp": _NRP}
+MODELS = builtin_models("power_sensor")
 
 
 class PowerSensorSettings(DeclaredSettings):
     roles = ("meter",)
     models = MODELS
+    family = "power_sensor"
 
     averages: PositiveInt = 1
 

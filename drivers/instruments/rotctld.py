@@ -20,7 +20,15 @@ _FAULTS = {
     "RPRT -1": "a value outside the rotator's own range",
     "RPRT -5": "a timeout between the daemon and the rotator",
     "RPRT -6": "a broken link between the daemon and the rotator",
+    "RPRT -21": "a value outside the rotator's own range",
+    "RPRT -4": "a command that this rotator's back end does not have",
+    "RPRT -11": "a command that this rotator's back end does not have",
 }
+_FINAL = ("RPRT -1", "RPRT -21", "RPRT -4", "RPRT -11")
+"""Refusals that another try would only repeat."""
+_GS232_MODELS = range(600, 700)
+"""Hamlib's back ends for this protocol add 360 to a negative azimuth, so the table takes the long way round."""
+_STATE_LINES = 16
 
 
 class RotctldSettings(LineDeviceSettings):
@@ -31,6 +39,7 @@ class RotctldSettings(LineDeviceSettings):
     clockwise: bool = True
     azimuth_limits_deg: tuple[float, float]
     elevation_limits_deg: tuple[float, float] = (0.0, 0.0)
+    azimuth_offset_deg: float = 0.0
     tolerance_deg: Annotated[float, Field(ge=0.01, le=10)] = 0.1
     poll_s: Seconds = 0.1
     settle_s: Seconds = 0.0
@@ -64,7 +73,33 @@ class Rotctld:
         self._channel.clear()
         self._opened = self._in_step = True
         if not self._dry_run:
-            self.position_deg()
+            self._refuse_unsafe_back_end()
+
+    def _refuse_unsafe_back_end(self) -> None:
+        """One that cannot report its position or cannot stop says so here, before anything has moved."""
+        self.position_deg()
+        self._ask("S")
+        lowest_deg = self._settings.azimuth_limits_deg[0] + self._settings.azimuth_offset_deg
+        if lowest_deg < 0 and (model := self._hamlib_model()) in _GS232_MODELS:
+            raise DeviceError(
+                f"{self._name}: this is a GS-232 rotator (Hamlib model {model}), which takes azimuth {lowest_deg:g} as "
+                f"{lowest_deg + 360:g} and would turn the wrong way, past its limits. Mount the array so that it faces "
+                "the source in the middle of the rotator's travel, and give that reading, as azimuth_offset_deg = 180."
+            )
+
+    def _hamlib_model(self) -> int | None:
+        """The second line of the daemon's state. Versions before 4 do not mark its end."""
+        channel, lines = self._channel, list[str]()
+        self._in_step = False
+        channel.send("\\dump_state")
+        try:
+            while len(lines) < _STATE_LINES and not self._in_step:
+                lines.append(channel.receive("\\dump_state"))
+                self._in_step = lines[-1] == "done" or lines[-1].startswith("RPRT")
+        except BadReplyError as error:
+            if len(lines) < 2:
+                raise DeviceError(f"{error} It is needed to tell whether negative azimuths are safe.") from error
+        return int(lines[1]) if lines[1:] and lines[1].isdecimal() else None
 
     def close(self) -> None:
         try:
@@ -75,7 +110,7 @@ class Rotctld:
 
     def position_deg(self) -> Position:
         azimuth, elevation = map(float, self._ask("p", numbers=2))
-        return azimuth, elevation
+        return round(azimuth - self._settings.azimuth_offset_deg, 6), elevation
 
     def move_to(self, azimuth_deg: float, elevation_deg: float) -> None:
         self.mount.check(azimuth_deg, elevation_deg)
@@ -83,7 +118,7 @@ class Rotctld:
         start = target if self._dry_run else self.position_deg()
         self._guard.arm()
         try:
-            self._ask(f"P {azimuth_deg:.4f} {elevation_deg:.4f}")
+            self._ask(f"P {azimuth_deg + self._settings.azimuth_offset_deg:.4f} {elevation_deg:.4f}")
             if not self._dry_run:
                 self._await_arrival(start, target)
                 time.sleep(self._settings.settle_s)
@@ -142,7 +177,7 @@ class Rotctld:
             replies.append(reply := channel.receive(command, expected=None if numbers else _DONE))
             if reply.startswith("RPRT -"):
                 self._in_step = True
-                kind = DeviceError if reply == "RPRT -1" else BadReplyError
+                kind = DeviceError if reply in _FINAL else BadReplyError
                 raise kind(f'{self._name}: "{command}" gave {reply}, Hamlib for {_FAULTS.get(reply, "a fault")}.')
             if not (_is_number(reply) if numbers else reply == _DONE):
                 raise channel.unexpected(command, reply, "an angle" if numbers else _DONE)

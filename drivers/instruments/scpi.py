@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from drivers.instruments.number_format import NumberFormat
+from drivers.instruments.quantities import SUFFIX, Quantity
 from drivers.transports.dry_link import DryChannel
 from drivers.transports.lines import LineChannel
 from drivers.transports.settings import LineDeviceSettings
 from hil.errors import BadReplyError, DeviceError
 
 _log = logging.getLogger(__name__)
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*(DBM|W|MW)?", re.IGNORECASE | re.ASCII)
-_NUMBERS_OR_A_TAIL = re.compile(r"[-+\d.,;E\s]*(DBM|W|MW)?", re.IGNORECASE | re.ASCII)
+_NUMBERS_OR_A_TAIL = re.compile(rf"[-+\d.,;E\s]*({SUFFIX})?", re.IGNORECASE | re.ASCII)
+_SWITCH_WORDS = {"OFF": "0", "ON": "1"}
 _QUEUE_ENTRY = re.compile(r'[+-]?\d+\s*(,\s*"|,[^,]*$|$)')
 _NOT_A_NUMBER = 9e37
 """SCPI's 9.91E37 is NaN and its 9.9E37 infinity. Single precision rounds them, hence a threshold."""
@@ -38,6 +39,8 @@ class ScpiInstrument:
         """A ``standard`` instrument is known to answer ``sync_query`` and ``error_query``."""
         self.channel, self._settings = channel, settings
         self._setup = (*setup, *settings.setup)
+        self.own_setup = settings.setup
+        """The rig file's commands, which follow the driver's."""
         self._standard = standard
         self._always_mark = bool(settings.sync_query) and (standard or "sync_query" in settings.model_fields_set)
         self.dry_run = isinstance(channel, DryChannel)
@@ -45,6 +48,7 @@ class ScpiInstrument:
         """Runs each time that the instrument has been set up, which is again after any fault."""
         self._opened = False
         self._formats: dict[str, NumberFormat] = {}
+        self._had_units: dict[str, bool] = {}
         self._in_step = True
         """False while a reply may be on its way that nothing waits for. It outlasts ``close``."""
         self._set_up_due = False
@@ -120,17 +124,29 @@ class ScpiInstrument:
         return reply
 
     def query_numbers(self, command: str, count: int | None = None) -> list[float]:
-        """A reply of comma-separated numbers, every one of them real."""
+        """A reply of comma-separated numbers. Those that bring a unit are given in dBm, hertz or seconds."""
+        quantities = self.query_quantities(command, count)
+        return [each.dbm("dBm", self.name) if each.unit in ("W", "dBW") else each.value for each in quantities]
+
+    def query_quantities(self, command: str, count: int | None = None) -> list[Quantity]:
+        """A reply of comma-separated numbers, every one of them real, with any units that it gives."""
         reply = self.query(command)
-        numbers = [float(match[1]) for part in reply.split(",") if (match := _NUMBER.fullmatch(part.strip()))]
+        # Some analysers end a trace with a comma.
+        reply = reply.removesuffix(",") if count is None and reply.count(",") > 2 else reply
+        parts = _SWITCH_WORDS.get(reply.upper(), reply) if command.upper().lstrip(":").startswith("OUTP") else reply
+        numbers = [number for part in parts.split(",") if (number := Quantity.parse(part))]
         if len(numbers) != reply.count(",") + 1 or count not in (None, len(numbers)):
             raise self._foreign(command, reply, "a number" if count in (None, 1) else f"{count} numbers")
-        if any(abs(number) >= _NOT_A_NUMBER for number in numbers):
+        had_unit, self._had_units[command] = self._had_units.get(command), bool(numbers[-1].suffix)
+        if had_unit and not numbers[-1].suffix:
+            raise self._foreign(command, reply, "a number with a unit, as before")
+        if any(abs(number.written) >= _NOT_A_NUMBER for number in numbers):
             raise BadReplyError(
                 f'{self.name}: "{command}" was answered with {reply[:40]}, which is SCPI for no reading. '
                 "Check the instrument's range and trigger."
             )
-        if self._formats.setdefault(command, NumberFormat()).cut_short(reply):
+        # A number that is followed by its unit has lost nothing.
+        if not numbers[-1].suffix and self._formats.setdefault(command, NumberFormat()).cut_short(reply):
             raise self._foreign(command, reply, "a number as long as those before")
         return numbers
 
@@ -201,6 +217,8 @@ class ScpiInstrument:
             raise DeviceError(f"{self.name}: it is not open. Use it within a rig.open() block.")
         if self._recovery_held:
             return
+        if self.channel.upset_elsewhere():
+            self._in_step = False
         if self._in_step:
             self._in_step = False
             self._in_step = not self.channel.unasked().replace(self._marker_reply.encode("latin-1"), b"").strip()

@@ -1,17 +1,17 @@
 """Any instrument that answers one SCPI query with a power."""
 
 import logging
-import math
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field, PositiveInt
 
+from drivers.instruments.quantities import Unit as Unit
+from drivers.instruments.quantities import as_dbm as as_dbm
 from drivers.instruments.scpi import ScpiInstrument, ScpiSettings
 from hil.driver import DriverContext
 from hil.errors import BadReplyError
 
 _log = logging.getLogger(__name__)
-Unit = Literal["dBm", "W", "mW"]
 
 
 class ScpiMeterSettings(ScpiSettings):
@@ -38,24 +38,14 @@ class ScpiMeter:
         self._instrument.close()
 
     def read_dbm(self) -> float:
-        numbers, name = self._instrument.query_numbers(self._query), self._instrument.name
+        numbers, name = self._instrument.query_quantities(self._query), self._instrument.name
         if len(numbers) < (self._field or 1) or (self._field is None and len(numbers) > 1):
             raise BadReplyError(
                 f'{name}: "{self._query}" was answered with {len(numbers)} numbers. '
                 "Set field to the one that is the power, counting from 1."
             )
-        value = numbers[(self._field or 1) - 1]
+        power = numbers[(self._field or 1) - 1]
         first, self._first = self._first, False
-        if first and self._unit == "dBm" and 0 < value < 1e-3:
-            _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, value)
-        return as_dbm(value, self._unit, name, ' If it answers in dBm, set unit = "dBm".')
-
-
-def as_dbm(value: float, unit: Unit, name: str, advice: str = "") -> float:
-    if unit == "dBm":
-        return value
-    if value <= 0:
-        raise BadReplyError(
-            f"{name}: it read {value:g} {unit}, which is no power. Zero the sensor or raise the level.{advice}"
-        )
-    return 10 * math.log10(value) + (30 if unit == "W" else 0)
+        if first and self._unit == "dBm" and not power.unit and 0 < power.value < 1e-3:
+            _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, power.value)
+        return power.dbm(self._unit, name, ' If it answers in dBm, set unit = "dBm".')

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -29,11 +29,18 @@ class ShellSettings(LineDeviceSettings):
 class Shell:
     def __init__(self, settings: ShellSettings, context: DriverContext, setup: Sequence[str] = ()) -> None:
         self._channel, self._settings = settings.channel(context), settings
-        self._link, self._setup = self._channel.link, (*setup, *settings.setup)
-        self._dry_run = context.wire.dry_run
+        # A change of input resets the other settings, so it goes ahead of them.
+        first = [each for each in settings.setup if each.split()[:1] in (["mode"], ["ultra"])]
+        self._link, self._setup = (
+            self._channel.link,
+            (*first, *setup, *(each for each in settings.setup if each not in first)),
+        )
+        self.dry_run = context.wire.dry_run
         self.name, self.frequency_hz = self._link.name, settings.frequency_hz or context.array.frequency_hz
         self._opened = self._in_step = False
         self._markers = 0
+        self.after_setup: Callable[[], None] = lambda: None
+        """Runs each time that the instrument has been set up, which is again after any fault."""
 
     def open(self) -> None:
         self._link.open()
@@ -49,6 +56,14 @@ class Shell:
         self._opened = self._in_step = False
         self._link.close()
 
+    def ends_hz(self, span_hz: float) -> tuple[int, int]:
+        return round(self.frequency_hz - span_hz / 2), round(self.frequency_hz + span_hz / 2)
+
+    def ask(self, command: str) -> list[str]:
+        """The lines that a command prints. In a dry run there are none."""
+        self._refuse_complaint(command, lines := self._command(command))
+        return lines
+
     def scan(self, span_hz: float, points: int, mask: int) -> list[tuple[float, float]]:
         """One fresh sweep about the frequency. Gives the two numbers that follow each point's frequency."""
         if not self._opened:
@@ -58,7 +73,7 @@ class Shell:
                 self._link.reconnect()
                 time.sleep(self._settings.boot_wait_s)
             self._set_up()
-        start, stop = (round(self.frequency_hz + side * span_hz / 2) for side in (-1, 1))
+        start, stop = self.ends_hz(span_hz)
         lines = self._exchange(command := f"scan {start} {stop} {points} {mask}")
         self._refuse_complaint(command, lines)
         try:
@@ -69,7 +84,7 @@ class Shell:
         if len(rows) != points or not all(len(row) == 3 and math.isfinite(sum(row)) for row in rows):
             raise self._channel.unexpected(command, " / ".join(lines), f"{points} lines of three numbers")
         if abs(rows[0][0] - start) > 1 + 1e-6 * start:
-            raise BadReplyError(f"{self.name}: it measured at {rows[0][0]:.0f} Hz, not {start} Hz. Check its range.")
+            raise BadReplyError(f"{self.name}: it answered for {rows[0][0]:.0f} Hz, not {start} Hz. Check its range.")
         return [(row[1], row[2]) for row in rows]
 
     def _set_up(self) -> None:
@@ -78,18 +93,19 @@ class Shell:
         self._in_step = False
         # The line end finishes any half-typed command.
         self._link.write(self._settings.write_termination.encode())
-        if not self._dry_run:
+        if not self.dry_run:
             self._exchange(f"arrayhil{self._markers}")
         try:
             for command in self._setup:
-                self._refuse_complaint(command, self._command(command))
+                self.ask(command)
+            self.after_setup()
         except BaseException:
             self._in_step = False
             raise
         self._in_step = True
 
     def _command(self, command: str) -> list[str]:
-        if self._dry_run:
+        if self.dry_run:
             self._link.write(command.encode())
             return []
         return self._exchange(command)

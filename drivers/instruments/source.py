@@ -1,15 +1,13 @@
 """The RF output of a generator or a network analyser."""
 
-import re
 from typing import Self
 
 from pydantic import model_validator
 
 from drivers.instruments.declared import DeclaredInstrument, DeclaredSettings
-from hil.errors import BadReplyError
+from drivers.instruments.model_files import OUTPUT_SWITCH
+from hil.errors import BadReplyError, InputError
 from hil.safety import OutputGuard
-
-_SWITCH = re.compile(r"(^|;)\s*:?OUTP(UT)?\d*(:ALL)?(:STATE?)?\s", re.IGNORECASE)
 
 
 class SourceSettings(DeclaredSettings):
@@ -24,7 +22,7 @@ class SourceSettings(DeclaredSettings):
                 f"has power_dbm = {self.power_dbm:g}, above max_power_dbm = {self.max_power_dbm:g}. "
                 "Lower the power, or raise the limit if all that follows the output can take it."
             )
-        if switch := next(filter(_SWITCH.search, self.setup), None):
+        if switch := next(filter(OUTPUT_SWITCH.search, self.setup), None):
             raise ValueError(f'has "{switch}" in setup. The driver switches the output, once it has checked the level.')
         return self
 
@@ -33,7 +31,11 @@ class RfOutput:
     """It is off while the instrument is set up, and goes on only when level and frequency have been read back."""
 
     def __init__(self, instrument: DeclaredInstrument, kind: str, *, wanted: bool, leave_on: bool) -> None:
-        self._instrument, self._wanted = instrument, wanted
+        self._instrument, self._wanted, self._model = instrument, wanted, instrument.model
+        if switch := next(
+            (each for each in instrument.own_setup if self._model.output_on.lower() in each.lower()), None
+        ):
+            raise InputError(f'has "{switch}" in setup. The driver switches the output, once it has checked the level.')
         self._guard = OutputGuard(f"{instrument.name}: the {kind}", self._switch_off, leave_on=leave_on and wanted)
         instrument.after_setup = self._switch_on
 
@@ -50,7 +52,7 @@ class RfOutput:
 
     def holds(self) -> bool:
         try:
-            return self._instrument.query_numbers("OUTP?", 1) == [self._wanted]
+            return self._instrument.query_numbers(self._model.output_query, 1) == [self._wanted]
         except BadReplyError:
             # The next exchange sets it up again, but what it did meanwhile is unknown.
             return False
@@ -58,10 +60,10 @@ class RfOutput:
     def _switch_on(self) -> None:
         self._instrument.confirm_settings()
         if self._wanted and self._guard.armed:
-            self._instrument.write("OUTP ON")
+            self._instrument.write(self._model.output_on)
             self._instrument.send("*OPC?")
             self._instrument.raise_errors("switching its output on")
-        self._instrument.confirm("OUTP?", self._wanted, 0)
+        self._instrument.confirm(self._model.output_query, self._wanted, 0)
 
     def _switch_off(self) -> None:
-        self._instrument.insist("OUTP OFF", "OUTP?", 0)
+        self._instrument.insist(self._model.output_off, self._model.output_query, 0)

@@ -1,65 +1,23 @@
 """A network analyser at one frequency: one port feeds the source antenna, and another takes the array's output."""
 
 import math
-from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
-from drivers.instruments.declared import Hertz, Model
+from drivers.instruments.declared import Hertz
+from drivers.instruments.model_files import builtin_models
 from drivers.instruments.source import RfOutput, SourceSettings
 from hil.driver import DriverContext
 from hil.errors import BadReplyError
 
-_PNA = Model(
-    setup=(
-        "OUTP OFF",
-        # Defining a new trace would fail the second time, when its name is taken.
-        "CALC1:PAR:MNUM 1",
-        'CALC1:PAR:MOD:EXT "{parameter}"',
-        "SENS1:SWE:TYPE CW",
-        "SENS1:FREQ:CW {frequency_hz}",
-        "SENS1:SWE:POIN 1",
-        "SENS1:AVER OFF",
-        "SENS1:BAND {bandwidth_hz}",
-        "SOUR1:POW{source_port} {power_dbm}",
-        "TRIG:SOUR IMM",
-        "SENS1:SWE:MODE HOLD",
-        "FORM ASC,0",
-    ),
-    read_back={"SENS1:FREQ:CW?": "frequency_hz", "SOUR1:POW{source_port}?": "power_dbm"},
-    trigger=("SENS1:SWE:MODE SING;*OPC?",),
-    read="CALC1:DATA? SDATA",
-    count=2,
-)
-# These have no CW sweep, and need two points. Reading both ends back proves that the span is zero.
-_ENA = Model(
-    setup=(
-        "OUTP OFF",
-        "CALC1:PAR1:DEF {parameter}",
-        "CALC1:PAR1:SEL",
-        "SENS1:SWE:TYPE LIN",
-        "SENS1:FREQ:SPAN 0",
-        "SENS1:FREQ:CENT {frequency_hz}",
-        "SENS1:SWE:POIN 2",
-        "SENS1:AVER OFF",
-        "SENS1:BWID {bandwidth_hz}",
-        "SOUR1:POW {power_dbm}",
-        "TRIG:SOUR BUS",
-        "INIT1:CONT ON",
-        "FORM:DATA ASC",
-    ),
-    read_back={"SENS1:FREQ:STAR?": "frequency_hz", "SENS1:FREQ:STOP?": "frequency_hz", "SOUR1:POW?": "power_dbm"},
-    trigger=("TRIG:SING;*OPC?",),
-    read="CALC1:DATA:SDAT?",
-    count=4,
-)
-MODELS = {"pna": _PNA, "ena": _ENA, "copper_mountain": replace(_ENA, read="CALC1:SEL:DATA:SDAT?")}
+MODELS = builtin_models("vna")
 
 
 class VnaSettings(SourceSettings):
     roles = ("meter",)
     models = MODELS
+    family = "vna"
 
     parameter: Annotated[str, Field(pattern=r"^S[1-4][1-4]$")] = "S21"
     bandwidth_hz: Hertz | None = None

@@ -30,11 +30,28 @@ def check_port(port: str) -> None:
             raise InputError(f'port "{port}" should be "{scheme}://HOST:PORT", with a port from 1 to 65535.')
 
 
+def only_vendors_know(address: str) -> bool:
+    """Whether it is of a form that PyVISA cannot parse and a vendor's library may take.
+
+    >>> [only_vendors_know(each) for each in ("RSNRP::0x0095::104015::INSTR", "my-meter", "10.0.0.5:5025", "TCPIP::")]
+    [True, True, False, False]
+    """
+    if "::" not in address and not address.lower().startswith("visa://"):
+        return bool(re.fullmatch(r"[^\W\d][\w -]*", address))
+    return bool(re.match(r"visa://\S+/\S|TCPIP\d*::\[[\w:.%]+\]", address, re.IGNORECASE)) or is_vendor_interface(
+        address
+    )
+
+
+def is_vendor_interface(address: str) -> bool:
+    """Whether it begins with an interface that the VISA standard does not have, as R&S's RSNRP."""
+    return bool(re.match(r"(?!ASRL|GPIB|PRLGX|PXI|TCP|USB|VICP|VXI)[A-Z][\w-]*::\S", address, re.IGNORECASE))
+
+
 def check_visa(address: str) -> None:
     from pyvisa import rname
 
-    # A name without "::" may be an alias that only the vendor's library knows.
-    if "::" not in address and address.replace("_", "").isalnum():
+    if only_vendors_know(address):
         return
     try:
         parsed = rname.parse_resource_name(address)

@@ -5,11 +5,14 @@ import select
 import socket
 import time
 from contextlib import suppress
+from importlib.util import find_spec
 from typing import Any
 
 import pyvisa
 from pyvisa import constants
+from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
 
+from drivers.transports.addresses import is_vendor_interface, only_vendors_know
 from drivers.transports.link import Link
 from drivers.transports.serial_link import SerialFormat
 from hil.errors import DeviceError
@@ -47,9 +50,11 @@ class VisaLink(Link):
     def _connect(self) -> None:
         try:
             manager = pyvisa.ResourceManager(self._library)
-            self._resource: Any = manager.open_resource(self.name, open_timeout=_milliseconds(self.timeout_s))
+            # PyVISA has no class for a vendor's own interface, and its fallback cannot read or write.
+            kind: Any = {"resource_pyclass": MessageBasedResource} if is_vendor_interface(self.name) else {}
+            self._resource: Any = manager.open_resource(self.name, open_timeout=_milliseconds(self.timeout_s), **kind)
         except Exception as error:  # pyvisa-py raises a bare Exception for a host that does not answer.
-            raise DeviceError(f"{self.name}: cannot open it: {' '.join(str(error).split())}") from error
+            raise DeviceError(f"{self.name}: cannot open it: {' '.join(str(error).split())}{self._advice()}") from error
         try:
             self._configure()
         except Exception as error:
@@ -60,8 +65,18 @@ class VisaLink(Link):
                 "Check the address, and that the instrument is on and takes remote control."
             ) from error
 
+    def _advice(self) -> str:
+        if self.name.upper().startswith("USB") and find_spec("usb") is None:
+            return ' Without a vendor\'s VISA library, USB needs libusb and PyUSB: pip install ".[usb]"'
+        if only_vendors_know(self.name):
+            return " Only a vendor's VISA library knows such an address. Install it, and name it in visa_library."
+        return ""
+
     def _configure(self) -> None:
         resource, line = self._resource, self._line
+        # An alias or a remote address does not show what kind of link it is.
+        self._is_serial |= isinstance(resource, SerialInstrument)
+        self._is_socket |= isinstance(resource, TCPIPSocket)
         resource.timeout = _milliseconds(self.timeout_s)
         if self._is_serial:
             resource.baud_rate, resource.data_bits = line.baud, line.data_bits

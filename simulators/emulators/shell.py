@@ -1,6 +1,7 @@
 """The tinySA and the NanoVNA: a shell that echoes each byte, and ends a command at CR."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from simulators.emulators.tuning import in_band, swept_dbm
 
 _PROMPT = b"ch> "
 _BUFFER = 48
+_USUAL_BANDWIDTH_HZ = 1e5
+_BASIC_INPUTS = {"mode low input": (0, 350_000_000), "mode high input": (240_000_000, 959_000_000)}
+_ULTRA_INPUTS = {"ultra off": (0, 800_000_000), "mode low input": (0, 800_000_000), "ultra on": (0, 12_000_000_000)}
 
 
 class ShellEmulator:
@@ -73,24 +77,49 @@ class ShellEmulator:
 
 
 class TinySaEmulator(ShellEmulator):
+    """``scan`` repeats any frequency that it is given, and hears only those within the present input's range."""
+
     most_points = 450
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, *, ultra: bool = True) -> None:
         super().__init__(bench)
-        self._bandwidth_hz = 1e5
+        self.bandwidth_hz = _USUAL_BANDWIDTH_HZ
+        self._inputs = _ULTRA_INPUTS if ultra else _BASIC_INPUTS
+        self._range_hz = self._ends_hz = next(iter(self._inputs.values()))
+        for name in ("mode", "ultra")[: 1 + ultra]:
+            self._commands[name] = partial(self._choose_input, name)
+        self._commands["sweep"] = self._set_sweep
         self._commands["trace"] = lambda words: [] if words == ["dBm"] else ["usage: trace {dBm|dBmV|dBuV|V|W}"]
         self._commands["calc"] = lambda words: [] if words == ["off"] else ["usage: calc off|minh|maxh|aver4"]
         self._commands["rbw"] = self._set_bandwidth
+
+    def _choose_input(self, name: str, words: list[str]) -> list[str]:
+        if (command := " ".join([name, *words])) not in self._inputs:
+            return [f"usage: {' | '.join(self._inputs)}"]
+        if name == "mode" and self._inputs is _BASIC_INPUTS and self._inputs[command] != self._range_hz:
+            self.bandwidth_hz = _USUAL_BANDWIDTH_HZ
+        self._range_hz = self._inputs[command]
+        return []
+
+    def _set_sweep(self, words: list[str]) -> list[str]:
+        if not words:
+            return ["{} {} {}".format(*self._ends_hz, self.most_points)]
+        if len(words) != 2 or not all(word.isdecimal() for word in words):
+            return ["usage: sweep {start(Hz)} [stop(Hz)] [points]"]
+        start, stop = (min(max(int(word), self._range_hz[0]), self._range_hz[1]) for word in words)
+        self._ends_hz = (min(start, stop), stop)
+        return []
 
     def _set_bandwidth(self, words: list[str]) -> list[str]:
         if words != ["auto"]:
             if len(words) != 1 or not words[0].replace(".", "", 1).isdecimal() or not 0.2 <= float(words[0]) <= 850:
                 return ["usage: rbw 0.2..850|auto"]
-            self._bandwidth_hz = 1e3 * float(words[0])
+            self.bandwidth_hz = 1e3 * float(words[0])
         return []
 
     def _sweep(self, frequencies_hz: Reals) -> list[list[str]]:
-        levels = np.round(swept_dbm(self._bench, frequencies_hz, self._bandwidth_hz) * 32) / 32
+        levels = np.round(swept_dbm(self._bench, frequencies_hz, self.bandwidth_hz) * 32) / 32
+        levels = np.where((self._range_hz[0] <= frequencies_hz) & (frequencies_hz <= self._range_hz[1]), levels, -100.0)
         return [[f"{level:e} 0.000000000 ".replace("-1.000000e+02", "-:.000000e+01") for level in levels]]
 
 

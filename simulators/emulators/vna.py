@@ -19,6 +19,7 @@ class VnaEmulator(SourceEmulator):
     def __init__(self, bench: Bench, model: str, level_dbm: float, fewest_points: int) -> None:
         super().__init__(bench, model, level_dbm)
         self._data: Complexes | None = None
+        self._least_span_hz = 1 if model == "copper_mountain" else 0
         self.number("start", "[SENSe:]FREQuency:STARt", 3e5, 9e3, 1e11)
         self.number("stop", "[SENSe:]FREQuency:STOP", 3e9, 9e3, 1e11)
         self.number("points", "[SENSe:]SWEep:POINts", 201, fewest_points, 1601, whole=True)
@@ -40,10 +41,12 @@ class VnaEmulator(SourceEmulator):
     def _set_band(self, part: str, text: str) -> None:
         start, stop = self.numbers["start"], self.numbers["stop"]
         band = {"centre": (start + stop) / 2, "span": stop - start, part: quantity(text)}
+        if band["span"] < self._least_span_hz:
+            raise ScpiError(-222, "Data out of range")
         self.numbers.update(start=band["centre"] - band["span"] / 2, stop=band["centre"] + band["span"] / 2)
 
     def _frequencies_hz(self) -> Reals:
-        ends = ("cw", "cw") if self.words["sweep"] == "CW" else ("start", "stop")
+        ends = ("cw", "cw") if self.words.get("sweep") in ("CW", "POIN") else ("start", "stop")
         return np.linspace(self.numbers[ends[0]], self.numbers[ends[1]], int(self.numbers["points"]))
 
     def _sweep(self) -> None:
@@ -135,3 +138,42 @@ class EnaEmulator(VnaEmulator):
         if self.words["shown"] == "MLOG":
             trace = 20 * np.log10(np.maximum(np.abs(trace), 1e-20)) + 0j
         return self._formatted(trace.view(float))
+
+
+class _InitiatedEmulator(VnaEmulator):
+    """An analyser that sweeps once for each INITiate, when it does not run free."""
+
+    def __init__(self, bench: Bench, model: str, level_dbm: float, fewest_points: int) -> None:
+        super().__init__(bench, model, level_dbm, fewest_points)
+        self.switch("continuous", "INITiate:CONTinuous[:ALL]", True)
+        self.choice("format", "FORMat[:DATA]", "ASCii,0", "ASCii", "REAL,32", "REAL,64")
+        self.on("INITiate[:IMMediate]", lambda _: self._sweep())
+        self.on("CALCulate:PARameter:SELect", lambda _: None)
+
+    def _runs_free(self) -> bool:
+        return bool(self.numbers["continuous"])
+
+
+class ZnbEmulator(_InitiatedEmulator):
+    def __init__(self, bench: Bench, model: str, level_dbm: float) -> None:
+        super().__init__(bench, model, level_dbm, fewest_points=1)
+        self.number("cw", "[SENSe:]FREQuency:CW", 1e9, 9e3, 1e11)
+        self.choice("sweep", "[SENSe:]SWEep:TYPE", "LINear", "POINt")
+        self.choice("trigger", "TRIGger[:SEQuence]:SOURce", "IMMediate", "EXTernal")
+        self.words["parameter"] = "S21"
+        self.on("CALCulate:PARameter:SDEFine", lambda text: self.words.update(parameter=text[-4:-1].upper()))
+        self.on("CALCulate:DATA?", self._pairs)
+
+
+class FieldFoxEmulator(_InitiatedEmulator):
+    def __init__(self, bench: Bench, model: str, level_dbm: float) -> None:
+        super().__init__(bench, model, level_dbm, fewest_points=2)
+        self.choice("instrument", "INSTrument[:SELect]", "CAT", "NA", "SA")
+        self.choice("parameter", "CALCulate:PARameter:DEFine", *_PARAMETERS)
+        self.number("averages", "[SENSe:]AVERage:COUNt", 1, 1, 100, whole=True)
+        self.on("CALCulate:DATA:SDATA?", self._pairs)
+
+    def _sweep(self) -> None:
+        if self.words["instrument"] != "NA":
+            raise ScpiError(-221, "Settings conflict")
+        super()._sweep()

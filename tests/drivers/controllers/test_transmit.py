@@ -133,3 +133,8 @@ def test_a_transmitter_that_cannot_be_reached_is_reported_loudly():
         with pytest.raises(hil.DeviceError, match="MAY STILL BE ON"):
             rig.controller.close()
         assert transmitting(served) == [False]
+
+
+def test_an_lna_that_biases_itself_may_have_0_v():
+    with dry_controller({**KEYS, "mode": "rx", "lna_bias_v": {"on": 0.0, "off": -1.75}}) as (_, take):
+        assert {"00 2D 00", "00 4A 5D"} <= set(take())

@@ -16,7 +16,7 @@ from simulators.instruments import MeterName
 from tests.support.instruments import LINE, rig_of, served_with, small_bench
 from tests.support.lab import line_server
 
-VECTOR = ("pna", "ena", "copper_mountain", "nanovna")
+VECTOR = ("pna", "ena", "copper_mountain", "znb", "fieldfox", "nanovna")
 
 
 def checks_passed(rig):

@@ -2,13 +2,15 @@ import socket
 import subprocess
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 import hil
 from hil.rig.loading import build_rig
+from simulators.emulators.lines import LineConversation
 from simulators.emulators.rotctld import RotctldEmulator
-from simulators.servers import TcpServer
+from simulators.servers import PtyServer, TcpServer
 from tests.support.instruments import LINE, rig_of, served_with
 from tests.support.lab import line_server
 
@@ -24,9 +26,15 @@ def turntable(port, **keys):
 
 @pytest.fixture
 def dummy():
+    with daemon_of("-m", "1") as port:
+        yield port
+
+
+@contextmanager
+def daemon_of(*rotator):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    with subprocess.Popen(["rotctld", "-m", "1", "-T", "127.0.0.1", "-t", str(port)]) as daemon:
+    with subprocess.Popen(["rotctld", *rotator, "-T", "127.0.0.1", "-t", str(port)]) as daemon:
         try:
             for _ in range(500):
                 with socket.socket() as probe:
@@ -104,3 +112,32 @@ def test_ctrl_c_stops_the_table(monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             table.move_to(90, 0)
         assert not emulator.moving
+
+
+@pytest.mark.needs("rotctld")
+def test_a_gs232_behind_real_hamlib_is_never_sent_the_long_way_round():
+    moves = [180]
+
+    def rotator(command):
+        if command.startswith("W"):
+            moves.append(int(command[1:4]))
+        return b"+0%03d+0000\r\n" % moves[-1] if command == "C2" else b""
+
+    emulator = SimpleNamespace(connect=lambda: LineConversation(rotator))
+    with PtyServer(emulator) as serial, daemon_of("-m", "601", "-r", serial.address) as port:
+        with pytest.raises(hil.DeviceError, match="azimuth_offset_deg = 180"), turntable(port):
+            pass
+        with turntable(port, azimuth_offset_deg=180) as table:
+            table.move_to(-30, 0)
+            assert table.position_deg() == (-30, 0)
+    assert moves == [180, 150]
+
+
+@pytest.mark.parametrize("missing", [b"p\n", b"S\n"])
+def test_a_rotator_that_cannot_report_or_cannot_stop_is_refused_before_it_moves(missing):
+    def answer(line):
+        assert not line.startswith(b"P")
+        return b"RPRT -11\n" if line == missing else b"0\n0\n" if line == b"p\n" else b"RPRT 0\n"
+
+    with line_server(answer) as port, pytest.raises(hil.DeviceError, match="does not have"), turntable(port):
+        pass
