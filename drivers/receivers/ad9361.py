@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import Field
 
 from drivers.receivers.settings import BlockSamples, RadioSettings, confirm_tuning
 from hil.digital import Block, Tuning
-from hil.digital.receiver import clipped_channels
+from hil.digital.receiver import clipped_channels, new_start
 from hil.driver import DriverContext
 from hil.errors import DeviceError, InputError
 from hil.extras import import_extra
@@ -21,6 +22,8 @@ _BOARDS = {"pluto": ("Pluto", 1), "ad9361": ("ad9361", 2), "fmcomms5": ("FMComms
 _CHANNELS = ("chan0", "chan1", "chip_b_chan0", "chip_b_chan1")
 _FULL_SCALE = 2048
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 4
+_KERNEL_BUFFERS = 4
+"""With fewer, samples are lost between one block and the next."""
 
 
 class Ad9361Settings(RadioSettings):
@@ -59,6 +62,8 @@ class Ad9361:
         self._settings, self._asked, self._tuning = settings, tuning, tuning
         self._radio: Any = None
         self._streaming, self._one_buffer = False, False
+        self._reads: int | None = None
+        """Since the last discard."""
         self.scrambled = ""
 
     def open(self) -> None:
@@ -72,13 +77,15 @@ class Ad9361:
         with self._errors("setting it up"):
             self._radio._ctx.set_timeout(round(1000 * settings.timeout_s))
             changed = self._tune()
-            self._tuning = self._actual()
+            self._bypass_decimator()
+            self._tuning, self._reads = self._actual(), None
             self._radio.rx_enabled_channels = list(range(self._asked.channels))
             self._radio.rx_buffer_size = settings.block_samples
-            self._rebuild(buffers=4)
+            self._rebuild(_KERNEL_BUFFERS)
         confirm_tuning(settings.uri, self._tuning, self._asked)
         if settings.board == "fmcomms5":
             self.scrambled = "the FMComms5 was retuned, which changes the phase between its chips" if changed else ""
+            self._tuning = replace(self._tuning, start=new_start() if changed else None)
             library = getattr(sys.modules.get("adi.fmcomms5"), "libad9361", None)
             if library is None:
                 _log.warning("%s: without libad9361, the FMComms5's two chips are not synchronized.", settings.uri)
@@ -103,6 +110,15 @@ class Ad9361:
                 changed = True
         return changed
 
+    def _bypass_decimator(self) -> None:
+        """Another program may have left a Pluto's FPGA dividing the rate by 8, which the chip's rate does not show."""
+        rate = self._radio._rxadc.find_channel("voltage0").attrs.get("sampling_frequency")
+        wanted = round(self._radio.sample_rate)
+        if rate is not None and float(rate.value) < 0.99 * wanted:
+            rate.value = str(wanted)
+            if float(rate.value) < 0.99 * wanted:
+                raise DeviceError(f"{self._settings.uri}: its FPGA decimates to {rate.value} S/s, and will not stop.")
+
     def _actual(self) -> Tuning:
         radio, count = self._radio, self._asked.channels
         gains = tuple(float(getattr(radio, f"rx_hardwaregain_{channel}")) for channel in _CHANNELS[:count])
@@ -126,21 +142,31 @@ class Ad9361:
         return self._tuning
 
     def discard(self) -> None:
+        """A meter discards before every block, and one buffer is quickest for that. A stream needs them all."""
         with self._errors("discarding a buffer"):
-            if not self._one_buffer:
-                self._rebuild(buffers=1)
-            self._radio.rx()
+            metering, self._reads = self._reads == 1, 0
+            if not (metering and self._one_buffer):
+                self._rebuild(1 if metering else _KERNEL_BUFFERS)
+            if metering:
+                self._radio.rx()
 
     def read(self) -> Block:
         with self._errors("reading samples"):
-            counts = np.atleast_2d(np.asarray(self._radio.rx(), dtype=np.complex64))
-            # With one buffer, or before the first, the converter always has samples that nobody takes.
-            follows = self._streaming and not self._one_buffer
-            overflow = not self._one_buffer and self._overflowed() and follows
-            self._streaming = True
+            if self._one_buffer and self._reads:
+                self._rebuild(_KERNEL_BUFFERS)
+            self._reads = None if self._reads is None else self._reads + 1
+            # With one buffer, the converter always has samples that nobody takes.
+            follows, data = self._streaming and not self._one_buffer, self._radio.rx()
+            overflow, self._streaming = not self._one_buffer and self._overflowed(), True
+            if overflow and not follows:
+                # The flag may date from before the stream began, or from a loss in any buffer filled so far.
+                for _ in range(_KERNEL_BUFFERS + 1):
+                    data = self._radio.rx()
+                overflow = self._overflowed()
             if overflow:
                 # The loss may lie in any of the buffers still queued.
-                self._rebuild(buffers=4)
+                self._rebuild(_KERNEL_BUFFERS)
+        counts = np.atleast_2d(np.asarray(data, dtype=np.complex64))
         if counts.shape != (expected := (self._asked.channels, self._settings.block_samples)):
             raise DeviceError(f"{self._settings.uri}: it gave samples of shape {counts.shape} in place of {expected}.")
         clipped = clipped_channels(counts, _FULL_SCALE - 1)

@@ -1,12 +1,14 @@
 """The KrakenSDR, through the network ports of its Heimdall firmware."""
 
+import logging
+import math
 import select
 import socket
 import struct
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -14,17 +16,17 @@ from pydantic import Field
 
 from drivers.receivers.settings import RadioSettings, confirm_tuning
 from hil.digital import Block, Tuning
-from hil.digital.receiver import Samples
 from hil.driver import DriverContext
 from hil.errors import DeviceError, InputError
+from hil.formats.recordings.heimdall import HEADER_BYTES, FrameHeader
 
+_log = logging.getLogger(__name__)
 _GAINS = (
     *(0, 9, 14, 27, 37, 77, 87, 125, 144, 157, 166, 197, 207, 229, 254),
     *(280, 297, 328, 338, 364, 372, 386, 402, 421, 434, 439, 445, 480, 496),
 )
 """The tuner's steps, in 0.1 dB. Heimdall acknowledges any other, and ignores it."""
-_SYNC_WORD, _HEADER_VERSION, _HEADER_BYTES, _MESSAGE_BYTES = 0x2BF7B95A, 7, 1024, 128
-_MAX_FRAME_BYTES = 1 << 30
+_MESSAGE_BYTES = 128
 Port = Annotated[int, Field(ge=1, le=65535)]
 
 
@@ -56,14 +58,29 @@ class KrakenSettings(RadioSettings):
         return Kraken(self, tuning)
 
 
-@dataclass(frozen=True, eq=False)
-class _Frame:
-    tuning: Tuning
-    index: int
-    is_data: bool
-    synchronized: bool
-    overdriven: int
-    samples: Samples
+@dataclass
+class _Download:
+    """One frame on its way. Reading it can be taken up again after an interruption."""
+
+    data: bytearray = field(default_factory=lambda: bytearray(HEADER_BYTES))
+    count: int = 0
+    header: FrameHeader | None = None
+
+    def finish(self, link: socket.socket, deadline: float = math.inf) -> FrameHeader:
+        if self.header is None:
+            self.fill(link, deadline)
+            header = FrameHeader.parse(self.data)
+            self.data, self.count, self.header = bytearray(header.payload_bytes), 0, header
+        self.fill(link, deadline)
+        return self.header
+
+    def fill(self, link: socket.socket, deadline: float = math.inf) -> None:
+        while self.count < len(self.data):
+            if time.monotonic() > deadline:
+                raise TimeoutError("timed out")
+            if not (count := link.recv_into(memoryview(self.data)[self.count :])):
+                raise ConnectionError(f"it hung up after {self.count} of {len(self.data)} bytes")
+            self.count += count
 
 
 class Kraken:
@@ -71,24 +88,38 @@ class Kraken:
         self._settings, self._asked, self._tuning = settings, tuning, tuning
         self._name = f"{settings.host}:{settings.data_port}"
         self._data: socket.socket | None = None
-        self._started, self._last_index = False, -2
+        self._download, self._started = _Download(), False
+        self._last_index: int | None = None
+        self._calibrated_at_hz: float | None = None
+        """The frequency of the latest frame that showed Heimdall calibrating."""
 
     def open(self) -> None:
         self._connect_data()
-        frame = self._awaited(lambda frame: frame.samples.size > 0, "sent no samples")
+        frame = self._awaited(lambda frame: frame.length > 0, "sent no samples")
         if frame.tuning.channels != self._asked.channels:
             raise InputError(
                 f"{self._name}: Heimdall has {frame.tuning.channels} channels, and the rig expects "
                 f"{self._asked.channels}. Make num_ch in daq_chain_config.ini agree with the array."
             )
         self.discard()
-        self._retune(self._frame().tuning)
+        now = self._frame()
+        if moves := now.tuning.differences(Tuning(now.tuning.channels, self._asked.frequency_hz)):
+            # Retuned in the middle of a calibration, Heimdall may finish it and keep the old frequency's phases.
+            now = now if now.synchronized else self._awaited(lambda frame: frame.synchronized, "did not synchronize")
+        self._calibrated_at_hz = None
+        self._retune(now.tuning)
         frame = self._awaited(lambda frame: self._is_wanted(frame) and frame.synchronized, "did not synchronize")
         self._tuning = frame.tuning
+        if moves and self._calibrated_at_hz != frame.tuning.frequency_hz:
+            _log.warning(
+                "%s: Heimdall was not seen to calibrate itself at the new frequency, so its phases may be those of "
+                "the old one. Restart it at this frequency if the directions fit poorly.",
+                self._name,
+            )
 
     def _connect_data(self) -> None:
         advice = "Is Heimdall running, with out_data_iface_type = eth in daq_chain_config.ini, and no other client?"
-        self._data, self._started, self._last_index = self._connect(self._settings.data_port, advice), False, -2
+        self._data, self._started, self._last_index = self._connect(self._settings.data_port, advice), False, None
 
     def _connect(self, port: int, advice: str) -> socket.socket:
         try:
@@ -115,7 +146,8 @@ class Kraken:
                 # Commands are served only while frames flow.
                 while not select.select([control], [], [], 0.02)[0] and time.monotonic() < deadline:
                     self._frame()
-                if not (reply := bytes(_received(control, _MESSAGE_BYTES))).startswith(b"FNSD"):
+                (answer := _Download(bytearray(_MESSAGE_BYTES))).fill(control)
+                if not (reply := bytes(answer.data)).startswith(b"FNSD"):
                     raise DeviceError(f"{self._settings.host}:{port}: {message[:4]!r} was answered with {reply[:8]!r}.")
             control.sendall(b"EXIT".ljust(_MESSAGE_BYTES, b"\0"))
 
@@ -135,19 +167,20 @@ class Kraken:
     def read(self) -> Block:
         frame = self._awaited(self._is_wanted, "sent only calibration frames")
         confirm_tuning(self._name, frame.tuning, self._tuning)
-        gap, self._last_index = frame.index != (self._last_index + 1) % 2**32 or self._last_index < 0, frame.index
-        clipped = tuple(channel for channel in range(len(frame.samples)) if frame.overdriven >> channel & 1)
         # Heimdall drops whole frames, which leaves a gap. A loss within one shows as lost synchronization.
-        return Block(frame.samples, clipped=clipped, synchronized=frame.synchronized, gap=gap)
+        between = None if self._last_index is None else frame.frames_since(self._last_index)
+        self._last_index, skipped = frame.index, (between or 0) * frame.length
+        samples = np.frombuffer(self._download.data, "<c8").reshape(-1, frame.length)
+        return Block(samples, False, frame.clipped, frame.synchronized, gap=between != 0, skipped=skipped)
 
-    def _is_wanted(self, frame: _Frame) -> bool:
+    def _is_wanted(self, frame: FrameHeader) -> bool:
         return frame.is_data and not frame.tuning.differences(self._asked)
 
-    def _awaited(self, fits: Callable[[_Frame], bool], failing: str) -> _Frame:
+    def _awaited(self, fits: Callable[[FrameHeader], bool], failing: str) -> FrameHeader:
         deadline = time.monotonic() + self._settings.sync_timeout_s
         while not fits(frame := self._frame()):
             if time.monotonic() > deadline:
-                if frame.samples.size:
+                if frame.length:
                     confirm_tuning(self._name, frame.tuning, self._asked)
                 raise DeviceError(
                     f"{self._name}: Heimdall {failing} in {self._settings.sync_timeout_s:g} s. "
@@ -155,35 +188,29 @@ class Kraken:
                 )
         return frame
 
-    def _frame(self) -> _Frame:
+    def _frame(self) -> FrameHeader:
+        """Fetch the next frame. Its samples are left in the download."""
         if (data := self._data) is None:
             raise DeviceError(f"{self._name}: the receiver is not open, or its link has failed.")
+        self._download = _Download()
         try:
             with self._errors(self._settings.data_port):
                 data.sendall(b"IQDownload" if self._started else b"streaming")
                 self._started = True
-                return self._parsed(data, _received(data, _HEADER_BYTES))
-        except BaseException:
-            # The rest of this frame would be taken for the start of the next.
-            self.close()
+                frame = self._download.finish(data)
+        except BaseException as error:
+            # Heimdall's server dies if its client hangs up while a frame is owed.
+            try:
+                with suppress(OSError, ValueError):
+                    self._download.finish(data, time.monotonic() + self._settings.timeout_s)
+            finally:
+                self.close()
+            if isinstance(error, ValueError):
+                raise DeviceError(f"{self._name}: {error}. Check data_port.") from None
             raise
-
-    def _parsed(self, data: socket.socket, header: bytearray) -> _Frame:
-        def field(offset: int, kind: str = "I") -> int:
-            return int(struct.unpack_from("<" + kind, header, offset)[0])
-
-        if field(0) != _SYNC_WORD:
-            raise DeviceError(f"{self._name}: {bytes(header[:8])!r} is no start of a Heimdall frame. Check data_port.")
-        channels, length, bits = field(28), field(64), field(100)
-        if field(1020) != _HEADER_VERSION:
-            raise DeviceError(f"{self._name}: the frame header has version {field(1020)}, and only 7 is known.")
-        if length and (bits != 32 or not 1 <= channels <= 32 or 8 * channels * length > _MAX_FRAME_BYTES):
-            raise DeviceError(f"{self._name}: a frame of {channels} x {length} samples of {bits} bits makes no sense.")
-        samples = np.frombuffer(_received(data, 8 * channels * length), "<c8").reshape(channels, length)
-        gains = tuple(field(108 + 4 * channel) / 10 for channel in range(min(channels, 32)))
-        tuning = Tuning(channels, float(field(40, "Q")), float(field(56, "Q")), gains)
-        is_data = field(4) == 0 and not field(248) and length > 0
-        return _Frame(tuning, field(84), is_data, bool(field(236) and field(240)), field(104), samples)
+        if frame.length and not (frame.is_data and frame.synchronized):
+            self._calibrated_at_hz = frame.tuning.frequency_hz
+        return frame
 
     @contextmanager
     def _errors(self, port: int) -> Iterator[None]:
@@ -194,13 +221,3 @@ class Kraken:
                 f"{self._settings.host}:{port}: the link to Heimdall failed: {error}. "
                 f"Check that it still runs, and that a frame takes under timeout_s ({self._settings.timeout_s:g} s)."
             ) from error
-
-
-def _received(link: socket.socket, size: int) -> bytearray:
-    data = bytearray(size)
-    rest = memoryview(data)
-    while rest:
-        if not (count := link.recv_into(rest)):
-            raise ConnectionError(f"it hung up after {size - len(rest)} of {size} bytes")
-        rest = rest[count:]
-    return data

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from drivers.receivers.settings import BlockSamples, ReceiverSettings
 from hil.driver import DriverContext
@@ -19,6 +19,10 @@ class RecordingSettings(ReceiverSettings):
     channels: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] | None = None
     variable: str | None = None
     sample_rate_hz: PositiveFloat | None = None
+    planar: bool = False
+    header_bytes: NonNegativeInt = 0
+    start_s: NonNegativeFloat = 0.0
+    duration_s: PositiveFloat | None = None
     block_samples: BlockSamples = 65_536
 
     def receiver(self, context: DriverContext) -> Recording:
@@ -28,6 +32,7 @@ class RecordingSettings(ReceiverSettings):
             context.array,
             channels=self.channels and [number - 1 for number in self.channels],
             **self.model_dump(include={"datatype", "file_channels", "variable", "sample_rate_hz"}),
+            **self.model_dump(include={"planar", "header_bytes", "start_s", "duration_s"}),
         )
         recording.block_samples = self.block_samples
         return recording

@@ -9,13 +9,21 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from drivers.receivers.settings import BlockSamples, RadioSettings, confirm_tuning
+from drivers.receivers.soapy_timing import choose, command_time, share_clocks, write_channel_settings
 from hil.digital import Block, Tuning
-from hil.digital.receiver import clipped_channels
+from hil.digital.receiver import clipped_channels, new_start
 from hil.driver import DriverContext
-from hil.errors import DeviceError, InputError, suggest
+from hil.errors import DeviceError, InputError
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _START_DELAY_NS = 100_000_000
+_DRAIN_SAMPLES, _DRAIN_S = 16_384, 0.005
+"""A queue is emptied in pieces of at least this size and this duration, so that waiting for one can be timed."""
+_DRAIN_WAITS = 3
+"""After two waits, even the transfer that was under way has gone. The third allows for a busy computer."""
+_LEAST_QUEUE_SAMPLES = 1 << 19
+"""A radio that never makes us wait is taken to queue this many: four times what a bladeRF does."""
+Setting = str | bool | int | float
 
 
 class SoapySettings(RadioSettings):
@@ -27,6 +35,17 @@ class SoapySettings(RadioSettings):
     bandwidth_hz: PositiveFloat | None = None
     antenna: str | None = None
     clock_source: str | None = None
+    time_source: str | None = None
+    """Where the PPS comes from. The radio's clocks are then set together, at one of its edges."""
+    timed_tuning: bool = False
+    """Tune every channel at one instant of the radio's clock."""
+    subdevices: str | None = None
+    """Which front ends become channels, such as "A:0 A:1 B:0 B:1"."""
+    lo_sources: tuple[str, ...] | None = None
+    """Where each channel's oscillator comes from, such as "internal", "companion" or "external"."""
+    lo_export: tuple[PositiveInt, ...] = ()
+    """The radio's channels that send their oscillator out, counting from 1."""
+    stream_args: dict[str, Setting] = Field(default_factory=dict)
     block_samples: BlockSamples = 65_536
     clip_level: Annotated[float, Field(gt=0)] = 0.99
     phases_repeat: bool = False
@@ -39,6 +58,10 @@ class SoapySettings(RadioSettings):
         numbers = self.channels or range(1, context.array.elements + 1)
         if len(set(numbers)) < len(numbers):
             raise InputError("channels names a channel twice.")
+        if self.lo_sources is not None and len(self.lo_sources) != len(numbers):
+            raise InputError(f"lo_sources needs a name for each of {len(numbers)} channels.")
+        if not set(self.lo_export) <= set(numbers):
+            raise InputError("lo_export names a channel that is not in use.")
         return Soapy(self, self.asked(context, len(numbers), self.sample_rate_hz), [number - 1 for number in numbers])
 
 
@@ -54,13 +77,18 @@ def _import_soapy() -> Any:
     return SoapySDR
 
 
+def _text(value: Setting) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 class Soapy:
     def __init__(self, settings: SoapySettings, tuning: Tuning, channels: list[int]) -> None:
         self._settings, self._asked, self._tuning, self._channels = settings, tuning, tuning, channels
         self._radio: Any = None
         self._stream: Any = None
-        self._next_ns: float | None = None
-        self._gap = True
+        self._last_ns: int | None = None
+        self._next_ns: int | None = None
+        self._gap, self._skipped, self._drained_at = True, 0, 0.0
         self.scrambled = (
             ""
             if settings.phases_repeat
@@ -72,16 +100,20 @@ class Soapy:
         settings, asked, rx = self._settings, self._asked, soapy.SOAPY_SDR_RX
         with self._errors("opening it"):
             self._radio = radio = soapy.Device(settings.device)
+            if settings.subdevices is not None:
+                radio.setFrontendMapping(rx, settings.subdevices)
             if (count := radio.getNumChannels(rx)) <= max(self._channels):
                 raise InputError(
                     f"{settings.device}: it has {count} channels, and the rig needs channel {max(self._channels) + 1}."
                 )
-            if settings.clock_source is not None:
-                self._choose("clock_source", settings.clock_source, radio.listClockSources())
-                radio.setClockSource(settings.clock_source)
+            share_clocks(radio, settings.device, settings.clock_source, settings.time_source, settings.timeout_s)
+            exports = {number - 1: "true" for number in settings.lo_export}
+            write_channel_settings(radio, settings.device, rx, "all_lo_export_enabled", exports)
+            sources = dict(zip(self._channels, settings.lo_sources or (), strict=False))
+            write_channel_settings(radio, settings.device, rx, "all_lo_source", sources)
             for channel, gain_db in zip(self._channels, asked.gain_db or (), strict=True):
                 if settings.antenna is not None:
-                    self._choose("antenna", settings.antenna, radio.listAntennas(rx, channel))
+                    choose(settings.device, "antenna", settings.antenna, radio.listAntennas(rx, channel))
                     radio.setAntenna(rx, channel, settings.antenna)
                 radio.setSampleRate(rx, channel, settings.sample_rate_hz)
                 radio.setFrequency(rx, channel, asked.frequency_hz)
@@ -90,18 +122,21 @@ class Soapy:
                 if radio.hasGainMode(rx, channel):
                     radio.setGainMode(rx, channel, False)
                 radio.setGain(rx, channel, gain_db)
+            if settings.timed_tuning:
+                # The first tuning has chosen the bands and filters, so that this one is short enough to queue.
+                with command_time(radio, settings.device):
+                    for channel in self._channels:
+                        radio.setFrequency(rx, channel, asked.frequency_hz)
+            start = None if settings.phases_repeat else new_start()
             gains = tuple(radio.getGain(rx, channel) for channel in self._channels)
             for channel in self._channels:
                 self._tuning = Tuning(
-                    len(gains), radio.getFrequency(rx, channel), radio.getSampleRate(rx, channel), gains
+                    len(gains), radio.getFrequency(rx, channel), radio.getSampleRate(rx, channel), gains, start
                 )
                 confirm_tuning(settings.device, self._tuning, asked)
-            self._stream = radio.setupStream(rx, soapy.SOAPY_SDR_CF32, self._channels)
+            arguments = {key: _text(value) for key, value in settings.stream_args.items()}
+            self._stream = radio.setupStream(rx, soapy.SOAPY_SDR_CF32, self._channels, *[arguments] * bool(arguments))
             self._start()
-
-    def _choose(self, key: str, name: str, offered: tuple[str, ...]) -> None:
-        if name not in offered:
-            raise InputError(f'{self._settings.device}: it has no {key} "{name}". {suggest(name, offered)}')
 
     def _start(self) -> None:
         radio, when = self._radio, ()
@@ -110,7 +145,7 @@ class Soapy:
             when = (self._soapy.SOAPY_SDR_HAS_TIME, radio.getHardwareTime() + _START_DELAY_NS)  # type: ignore[assignment]
         if status := radio.activateStream(self._stream, *when):
             raise DeviceError(f"{self._settings.device}: the stream did not start: {self._soapy.errToStr(status)}.")
-        self._next_ns, self._gap = None, True
+        self._last_ns, self._next_ns, self._gap, self._drained_at = None, None, True, time.monotonic()
 
     def close(self) -> None:
         radio, stream, self._radio, self._stream = self._radio, self._stream, None, None
@@ -126,22 +161,29 @@ class Soapy:
         return self._tuning
 
     def discard(self) -> None:
-        scrap, deadline = self._buffers(), time.monotonic() + self._settings.timeout_s
-        with self._errors("emptying its queue"):
-            self._radio.deactivateStream(self._stream)
-            silences = 0
-            # One silence may be no more than a transfer that is still on its way.
-            while silences < 2:
-                status = self._radio.readStream(self._stream, list(scrap), scrap.shape[1], timeoutUs=10_000).ret
-                silences = 0 if status > 0 or status == _OVERFLOW else silences + 1
-                if time.monotonic() > deadline:
-                    raise DeviceError(f"{self._settings.device}: it goes on streaming when told to stop.")
-            self._start()
+        """Read until the radio makes us wait. Stopping the stream flushes nothing on some, and moves others' phases."""
+        rate_hz, began = self._settings.sample_rate_hz, time.monotonic()
+        scrap = self._buffers(max(_DRAIN_SAMPLES, round(_DRAIN_S * rate_hz)))
+        most, taken, waits = max(_LEAST_QUEUE_SAMPLES, (began - self._drained_at) * rate_hz), 0, 0
+        while waits < _DRAIN_WAITS and taken < most:
+            idle_s = time.monotonic() - time.thread_time()
+            self._fill(scrap, "emptying its queue")
+            waits += time.monotonic() - time.thread_time() - idle_s > 0.5 * scrap.shape[1] / rate_hz
+            taken += scrap.shape[1]
+            if not waits and time.monotonic() > began + self._settings.timeout_s:
+                raise DeviceError(f"{self._settings.device}: its queue cannot be emptied. Lower the sample rate.")
+        self._gap, self._skipped, self._drained_at = True, 0, time.monotonic()
 
     def read(self) -> Block:
-        samples, filled, overflow = self._buffers(), 0, False
-        deadline = time.monotonic() + self._settings.timeout_s
-        with self._errors("reading samples"):
+        samples = self._buffers(self._settings.block_samples)
+        overflow = self._fill(samples, "reading samples")
+        gap, skipped, self._gap, self._skipped = self._gap, self._skipped, False, 0
+        return Block(samples, overflow, clipped_channels(samples, self._settings.clip_level), gap=gap, skipped=skipped)
+
+    def _fill(self, samples: np.ndarray, doing: str) -> bool:
+        """Whether any were lost on the way."""
+        filled, overflow, deadline = 0, False, time.monotonic() + self._settings.timeout_s
+        with self._errors(doing):
             while filled < samples.shape[1]:
                 rest = samples[:, filled:]
                 result = self._radio.readStream(self._stream, list(rest), rest.shape[1], timeoutUs=100_000)
@@ -155,20 +197,22 @@ class Soapy:
                         f"{self._settings.device}: the stream stopped with {self._soapy.errToStr(result.ret)}. "
                         "Check the cable, the clock source and the sample rate."
                     )
-        gap, self._gap = self._gap, False
-        return Block(samples, overflow, clipped_channels(samples, self._settings.clip_level), gap=gap)
+        return overflow
 
     def _jumped(self, result: Any) -> bool:
-        """Some modules report a loss only through their timestamps."""
+        """Some modules report a loss only through their timestamps. A bladeRF's stand still, and mean nothing."""
         expected_ns, period_ns = self._next_ns, 1e9 / self._settings.sample_rate_hz
-        timed = bool(result.flags & self._soapy.SOAPY_SDR_HAS_TIME)
-        self._next_ns = result.timeNs + round(result.ret * period_ns) if timed else None
-        return timed and expected_ns is not None and abs(result.timeNs - expected_ns) > max(0.75 * period_ns, 2)
+        timed = bool(result.flags & self._soapy.SOAPY_SDR_HAS_TIME) and result.timeNs != self._last_ns
+        self._last_ns, self._next_ns = result.timeNs, result.timeNs + round(result.ret * period_ns) if timed else None
+        if not timed or expected_ns is None or abs(result.timeNs - expected_ns) <= max(0.75 * period_ns, 2):
+            return False
+        self._skipped += max(0, round((result.timeNs - expected_ns) / period_ns))
+        return True
 
-    def _buffers(self) -> np.ndarray:
+    def _buffers(self, length: int) -> np.ndarray:
         if self._stream is None:
             raise DeviceError(f"{self._settings.device}: the receiver is not open.")
-        return np.empty((len(self._channels), self._settings.block_samples), np.complex64)
+        return np.empty((len(self._channels), length), np.complex64)
 
     @contextmanager
     def _errors(self, doing: str) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """Measuring each channel's delay, gain and phase from one signal that reaches them all."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from hil.arrays import Array, Direction
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import SPEED_OF_LIGHT_M_S
-from hil.digital.alignment import Alignment
+from hil.digital.alignment import FLAT_BAND, Alignment
 from hil.digital.covariance import Covariance
 from hil.digital.offsets import at_offset, centre_offset_hz
 from hil.digital.receiver import Samples, Tuning
+from hil.digital.residuals import HoldOut, Residuals
 from hil.errors import InputError, suggest
 
 Signal = Literal["auto", "tone", "noise"]
@@ -20,6 +21,12 @@ SIGNALS = ("auto", "tone", "noise")
 LEAST_SAMPLES = 256
 _NARROW_LAG = 8
 """A signal that has hardly changed after this many samples fills under 3 % of the band, and shows no delay."""
+_SECOND_SIGNAL_DB = -13.0
+"""A second signal stronger than this, against the first, can turn a phase by over 10 degrees."""
+_CENTRE_BINS = 4
+"""The receiver's offset, and its slow drift, lie within so many bins of 0 Hz."""
+_PROMINENT = 15.0
+"""A bin this many times the median holds a tone. Noise alone does not reach it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,50 @@ class AlignmentFit:
     second_signal_db: float
     """What is left between channels once the common signal is taken out, relative to it."""
     notes: tuple[str, ...]
+    over_time: Residuals
+    """What is left in each part of the recording, by a fit to the other parts."""
+    over_band: Residuals | None
+    """The same for parts of the band. None for a tone."""
+    at_centre: bool
+    """All that the channels share is at 0 Hz, where it cannot be told from the receiver's own offset."""
+    hold_out: HoldOut
+
+    def tested_on(self, samples: Samples) -> "AlignmentFit":
+        """The same fit, with what it leaves on further unbroken samples counted in ``over_time``."""
+        more = self.hold_out.on(samples)
+        return self if more is None else _with_residuals(replace(self, over_time=self.over_time.joined(more)))
+
+    def doubt(self, tolerance_deg: float = 2.0) -> str | None:
+        """Why the alignment should not be used, or None if it holds to within ``tolerance_deg``."""
+        if self.at_centre:
+            return (
+                "All that the channels share is at the centre frequency, where the receiver has an offset of its own. "
+                "Switch the source on, and keep a tone off the centre."
+            )
+        if self.uncertainty_deg > tolerance_deg:
+            return f"The phases are good to only {self.uncertainty_deg:.1f} degrees. Raise the source, or --samples."
+        if channels := self.over_time.beyond(tolerance_deg):
+            return (
+                f"Channel {channels} slips, drifts or jumps: parts of the samples differ from the rest by "
+                f"{_size(self.over_time)}. Check the clock, the cables and that the source stays as it is."
+            )
+        if self.second_signal_db > _SECOND_SIGNAL_DB:
+            return "The channels share more than one signal. Switch the others off, or raise the source."
+        if self.over_band and (channels := self.over_band.beyond(tolerance_deg)):
+            return (
+                f"No single delay, gain and phase describes channel {channels}: parts of the band differ from the rest "
+                f"by {_size(self.over_band)}. Look for an echo or an unequal filter, or lower the sample rate."
+            )
+        return None
+
+
+def _size(residuals: Residuals) -> str:
+    return f"up to {residuals.phase_deg.max():.1f} degrees and {residuals.gain_db.max():.1f} dB"
+
+
+def _with_residuals(fit: AlignmentFit) -> AlignmentFit:
+    worst = fit.over_time.joined(fit.over_band or fit.over_time)
+    return replace(fit, alignment=replace(fit.alignment, residuals_deg=tuple(worst.phase_deg.tolist())))
 
 
 def check_signal(signal: str) -> None:
@@ -48,7 +99,24 @@ def align_channels(
     array: Array | None = None,
     source: Direction | None = None,
 ) -> AlignmentFit:
-    """From unbroken samples of a signal split equally between the channels, or of a far ``source`` on ``array``."""
+    """Fit each channel's delay, gain and phase, and test the fit on parts that it was not made from.
+
+    Parameters
+    ----------
+    samples
+        Unbroken, shape (channels, samples), of one signal that reaches every channel.
+    tuning
+        How the receiver was set.
+    signal
+        ``"noise"`` for any wide signal, ``"tone"``, or ``"auto"`` to tell from the samples.
+    array, source
+        The antennas and the direction of a far source. Without them, a splitter feeds all channels alike.
+
+    Returns
+    -------
+    AlignmentFit
+        Ask its ``doubt()`` before using its ``alignment``.
+    """
     check_signal(signal)
     x = np.asarray(samples, dtype=complex)
     if x.ndim != 2 or len(x) != tuning.channels or len(x) < 2 or x.shape[1] < LEAST_SAMPLES:
@@ -74,14 +142,14 @@ def align_channels(
     if tone := signal == "tone" or narrow or at_zero or not varying.any():
         delays, (snapshots, offset) = np.zeros(len(x)), _around_peak(x)
         notes.append("A narrow signal shows no delays, so they are set to 0, and the phases hold near its frequency.")
-        if abs(offset) < 2 / x.shape[1]:
+        if not offset:
             notes.append("The tone is at the centre frequency, where the receiver's own offset adds to it. Move it.")
     else:
         _need_common_signal(strengths < 1)
         delays = lags + _fractions(Alignment(tuning, lags, np.ones(len(x), dtype=complex)).apply(varying))
         # The delay filter droops at the edges of the band, and that must not pass for a gain.
         aligned = Alignment(tuning, delays, np.ones(len(x), dtype=complex)).apply(varying)
-        snapshots = np.fft.fft(aligned)[:, np.abs(np.fft.fftfreq(aligned.shape[1])) < 0.425]
+        snapshots = np.fft.fft(aligned)[:, np.abs(np.fft.fftfreq(aligned.shape[1])) < FLAT_BAND / 2]
     matrix, count = Covariance(len(x)).update(snapshots).matrix(), snapshots.shape[1]
     powers = matrix.diagonal().real
     _need_common_signal(np.abs(matrix[0]) ** 2 <= min(0.8, 16 / count) * powers[0] * powers)
@@ -89,7 +157,7 @@ def align_channels(
     coherence = np.minimum(np.abs(gains) ** 2 / powers, 1)
     between = np.triu(matrix / np.outer(gains, gains.conj()) - 1, 1)
     second_db = 10 * math.log10(max(np.sqrt(np.sum(np.abs(between) ** 2) / math.comb(len(x), 2)), 1e-12))
-    method = "tone" if tone else "noise"
+    method, held = "tone" if tone else "noise", HoldOut(x, delays, offset if tone else None)
     if source is not None and array is not None:
         rate_hz = tuning.sample_rate_hz or 0.0
         heard = at_offset(array, centre_offset_hz(array, tuning) + offset * rate_hz)
@@ -102,7 +170,8 @@ def align_channels(
     noise = (1 - coherence) / coherence
     uncertainty_deg = math.degrees(math.sqrt((noise[0] + noise[1:].max() * (1 + noise[0])) / (2 * count)))
     alignment = Alignment(tuning, delays - delays[0], gains / gains[0], method)
-    return AlignmentFit(alignment, coherence, uncertainty_deg, second_db, tuple(notes))
+    tests = held.over_time, held.over_band, tone and not offset, held
+    return _with_residuals(AlignmentFit(alignment, coherence, uncertainty_deg, second_db, tuple(notes), *tests))
 
 
 def _need_common_signal(missing: np.ndarray) -> None:
@@ -152,14 +221,23 @@ def _fractions(x: Samples) -> Reals:
 
 
 def _around_peak(x: Complexes) -> tuple[Complexes, float]:
-    """The bins of the strongest narrow signal, as snapshots, and its frequency in cycles a sample."""
+    """The bins of the strongest narrow signal, as snapshots, and its frequency in cycles a sample.
+
+    What lies at the centre frequency is taken only if there is no tone elsewhere. The frequency is then exactly 0.
+    """
     from scipy import fft
 
-    spectra = fft.fft(x * np.hanning(x.shape[1]))
-    powers = np.sum(np.abs(spectra) ** 2, axis=0)
-    reach = max(16, x.shape[1] // 256)
-    peak = int(powers.argmax())
-    return spectra[:, np.arange(peak - reach, peak + reach + 1) % x.shape[1]], float(fft.fftfreq(x.shape[1])[peak])
+    length, window = x.shape[1], np.hanning(x.shape[1])
+    around, cycles = np.arange(-(reach := max(16, length // 256)), reach + 1), fft.fftfreq(length)
+    whole, varying = fft.fft(x * window), fft.fft((x - (x @ window / window.sum())[:, None]) * window)
+    central, powers = np.abs(cycles) * length < _CENTRE_BINS, np.sum(np.abs(varying) ** 2, axis=0)
+    summits = ~central & (powers >= np.roll(powers, 1)) & (powers >= np.roll(powers, -1))
+    peak, strongest = int(np.where(summits, powers, 0).argmax()), np.sum(np.abs(whole) ** 2, axis=0)
+    prominent = powers[peak] > max(_PROMINENT * np.median(powers), 1e-9 * strongest.max())
+    if central[strongest.argmax()] and not prominent:
+        return whole[:, around], 0.0
+    bins = (peak + around) % length
+    return varying[:, bins[~central[bins]]], float(cycles[peak])
 
 
 def _common_part(matrix: Complexes) -> Complexes:

@@ -11,6 +11,7 @@ from hil.errors import InputError
 _HALF_TAPS = 16
 _KAISER_BETA = 7.0
 """With 32 taps, a fractional delay is right to -65 dB over the middle 85 % of the band."""
+FLAT_BAND = 0.85
 MAX_DELAY_SAMPLES = 1 << 20
 
 
@@ -24,6 +25,10 @@ class Alignment:
     method: str = ""
     expired: str = ""
     """Why it no longer holds for the live receiver, if it does not."""
+    residuals_deg: tuple[float, ...] = ()
+    """The worst phase error left on each channel, in parts that it was not fitted to. Empty if it was not tested."""
+    rejected: str = ""
+    """Why it failed its test, if it did."""
 
     def __post_init__(self) -> None:
         delays, gains = np.array(self.delays_samples, dtype=float), np.array(self.gains, dtype=complex)
@@ -82,16 +87,17 @@ class Aligned:
         self._tail = None
 
     def read(self) -> Block | None:
-        gap = False
+        gap, skipped = False, 0
         while (block := self._receiver.read()) is not None:
             if block.gap and self._tail is not None and gap:
                 raise InputError("The receiver's blocks are shorter than the delays between its channels.")
             gap |= block.gap
             tail = None if block.gap or block.overflow else self._tail
+            skipped += block.skipped + (self._tail.shape[1] if tail is None and self._tail is not None else 0)
             joined = block.samples if tail is None else np.concatenate([tail, block.samples], axis=1)
             aligned = self._alignment.apply(joined)
             # What ends a faulty block must not leak into the start of a sound one.
             self._tail = None if block.overflow or not block.synchronized else joined[:, aligned.shape[1] :]
             if aligned.size or block.fault:
-                return replace(block, samples=aligned, gap=gap)
+                return replace(block, samples=aligned, gap=gap, skipped=skipped)
         return None

@@ -1,6 +1,8 @@
 """What the library asks of a coherent multi-channel receiver, or of a recording that stands in for one."""
 
+import secrets
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -10,6 +12,9 @@ from hil.devices import Device
 
 Samples = NDArray[np.complexfloating[Any, Any]]
 """Complex baseband in single or double precision. Full scale is 1 on each of I and Q."""
+SAME_FREQUENCY_HZ = 100.0
+"""Synthesizers land this near what was asked. A LimeSDR's steps are some 30 Hz at 3.5 GHz."""
+_SAME_RATE_HZ = 10.0
 
 
 @dataclass(frozen=True)
@@ -21,21 +26,30 @@ class Tuning:
     sample_rate_hz: float | None = None
     gain_db: tuple[float, ...] | None = None
     """One for each channel."""
+    start: str | None = None
+    """Names this start of the radio, if it gave the channels new phases. ``differences`` does not compare it."""
+    iq_swapped: bool = False
+    """The samples are the conjugate of what the radio gave."""
 
     def differences(self, other: "Tuning") -> list[str]:
         """In words, each setting that both know and that is not the same in ``other``."""
         found = []
         if self.channels != other.channels:
             found.append(f"{self.channels} channels, not {other.channels}")
-        pairs = (("MHz", self.frequency_hz, other.frequency_hz), ("MS/s", self.sample_rate_hz, other.sample_rate_hz))
-        for unit, own, theirs in pairs:
-            # Synthesizers land a few hertz from what was asked.
-            if own is not None and theirs is not None and abs(own - theirs) > min(10, 1e-5 * abs(own)):
+        for unit, own, theirs, near_hz in (
+            ("MHz", self.frequency_hz, other.frequency_hz, SAME_FREQUENCY_HZ),
+            ("MS/s", self.sample_rate_hz, other.sample_rate_hz, _SAME_RATE_HZ),
+        ):
+            if own is not None and theirs is not None and abs(own - theirs) > min(near_hz, 1e-5 * abs(own)):
                 found.append(f"{own / 1e6:.10g} {unit}, not {theirs / 1e6:.10g}")
         if self.gain_db and other.gain_db and self.channels == other.channels:
             own_db, their_db = (", ".join(f"{gain:g}" for gain in each.gain_db or ()) for each in (self, other))
             if not np.allclose(self.gain_db, other.gain_db, rtol=0, atol=0.05):
                 found.append(f"gains of {own_db} dB, not {their_db}")
+        if self.iq_swapped != other.iq_swapped:
+            found.append(
+                "I and Q swapped, not as they came" if self.iq_swapped else "I and Q as they came, not swapped"
+            )
         return found
 
 
@@ -53,6 +67,8 @@ class Block:
     """False while the receiver says that its channels are not lined up."""
     gap: bool = False
     """It does not follow on from the block before. That is no fault in the block itself."""
+    skipped: int = 0
+    """How many samples' time passed in that gap, as far as is known."""
 
     @property
     def fault(self) -> str | None:
@@ -74,6 +90,11 @@ class Receiver(Device, Protocol):
 
     def discard(self) -> None:
         """Forget whatever is queued, so that the next block is begun after this call."""
+
+
+def new_start() -> str:
+    """A name for a start of a radio, which no other start has."""
+    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {secrets.token_hex(4)}"
 
 
 def clipped_channels(samples: Samples, limit: float) -> tuple[int, ...]:

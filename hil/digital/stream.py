@@ -39,9 +39,11 @@ class Tally:
 def sound_blocks(receiver: Receiver, samples: int | None = None, tally: Tally | None = None) -> Iterator[Block]:
     """Blocks whose channels line up, until there are ``samples`` or the recording ends. Clipped ones pass, flagged."""
     tally = Tally() if tally is None else tally
-    taken, failures = 0, 0
+    taken, failures, skipped = 0, 0, 0
     while (samples is None or taken < samples) and (block := receiver.read()) is not None:
+        skipped += block.skipped
         if block.fault in _ADVICE:
+            skipped += block.samples.shape[1]
             tally.rejected[block.fault] += 1
             failures += 1
             if failures >= _PATIENCE_BLOCKS and getattr(receiver, "live", True):
@@ -55,6 +57,7 @@ def sound_blocks(receiver: Receiver, samples: int | None = None, tally: Tally | 
         tally.gaps += gap
         tally.clipped_blocks += bool(block.clipped)
         tally.clipped.update(block.clipped)
-        yield replace(block, samples=kept, gap=gap)
+        yield replace(block, samples=kept, gap=gap, skipped=skipped)
+        skipped = 0
     if not taken:
         raise InputError(" ".join(["The recording has no samples that can be used.", *tally.warnings()]))

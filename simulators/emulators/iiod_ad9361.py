@@ -29,7 +29,10 @@ class Ad9361Emulator:
         self._capture, self._on_retune = capture, on_retune
         self.frequency_hz, self.sample_rate_hz, self.gain_db = 2.4e9, 30.72e6, [71.0] * channels
         self.overflowed = False
-        scans = [IioChannel(f"voltage{index}", scan_format="le:S12/16>>0") for index in range(2 * channels)]
+        self.decimation = 1
+        """Of the FPGA, after the chip: 1 or 8. It stays as the last program left it."""
+        rate = {"sampling_frequency": Attribute(on_write=self._decimate, on_read=self._output_rate)}
+        scans = [IioChannel(f"voltage{index}", rate, scan_format="le:S12/16>>0") for index in range(2 * channels)]
         registers = register_access(self._read_register, self._write_register)
         name = "cf-ad9361-A" if channels == 4 else "cf-ad9361-lpc"
         self.devices = [
@@ -91,6 +94,14 @@ class Ad9361Emulator:
 
         gain = Attribute(on_write=write, on_read=lambda: f"{self.gain_db[channel]:.6f} dB")
         return {"gain_control_mode": mode, "hardwaregain": gain}
+
+    def _output_rate(self) -> str:
+        return str(round(self.sample_rate_hz / self.decimation))
+
+    def _decimate(self, text: str) -> None:
+        if (factor := round(self.sample_rate_hz / float(text))) not in (1, 8):
+            raise ValueError
+        self.decimation = factor
 
     def _read_register(self, address: int) -> int:
         return _OVERFLOW * (address == _STATUS_REGISTER and self.overflowed)

@@ -1,4 +1,4 @@
-"""Multi-channel IQ recordings: SigMF in and out; NumPy, MATLAB and raw files in."""
+"""Multi-channel IQ recordings: SigMF in and out; WAV, Heimdall frames, NumPy, MATLAB and raw files in."""
 
 from hil.formats.recordings.opening import open_recording
 from hil.formats.recordings.recording import Recording

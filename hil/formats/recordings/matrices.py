@@ -1,5 +1,6 @@
 """NumPy and MATLAB files, which say nothing of frequency, geometry or which axis is which."""
 
+import logging
 import math
 import tokenize
 import zlib
@@ -16,6 +17,8 @@ from hil.extras import import_extra
 from hil.files import file_errors
 from hil.formats.limits import MAX_PORTS, MAX_SAMPLES, within
 from hil.formats.recordings.streams import BinaryStream, SampleType, Stream, file_size
+
+_log = logging.getLogger(__name__)
 
 
 def npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
@@ -38,7 +41,9 @@ def npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
 
 def _channel_axis(path: Path, shape: tuple[int, ...], expected: int | None) -> int:
     if len(shape) != 2:
-        raise InputError(f"{path}: it has shape {shape}. Save one matrix, as (channels, samples) or its transpose.")
+        raise InputError(
+            f"{path}: it has shape {shape}. Save it as (channels, samples) or (samples, channels, packets)."
+        )
     if shape[0] == shape[1] != 1:
         raise InputError(
             f"{path}: it is square, {shape}, so channels cannot be told from samples. "
@@ -53,6 +58,11 @@ def npy_stream(path: Path, expected: int | None) -> Stream:
     shape, columns, dtype, offset = npy_header(path)
     if len(shape) > 2 and dtype.kind == "c":
         shape = tuple(size for size in shape if size != 1)
+    if len(shape) == 3 and dtype.kind == "c":
+        with file_errors(path, "read"):
+            values = np.load(path, mmap_mode="r", allow_pickle=False).reshape(shape, order="A")
+        # NumPy's users put the packets first as often as last.
+        return _packets(path, values, shape, expected, backwards=shape[2] > shape[0] != expected != shape[2])
     if dtype.kind == "c":
         kind = SampleType(np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"))
     elif len(shape) == 3 and shape[2] == 2 and not columns:
@@ -74,14 +84,55 @@ class _Matrix:
     length: int
 
     def read(self, start: int, count: int) -> Samples:
-        piece = (slice(None), slice(start, start + count))[:: 1 - 2 * self.axis]
-        if isinstance(self.source, str):
-            with file_errors(self.path, "read"), _h5py().File(self.path, "r") as file:
-                values = file[self.source][piece]
-            values = values["real"] + 1j * values["imag"] if values.dtype.names else values
-        else:
-            values = self.source[piece]
+        values = _values(self.path, self.source, (slice(None), slice(start, start + count))[:: 1 - 2 * self.axis])
         return np.ascontiguousarray(values.T if self.axis else values)
+
+
+@dataclass(frozen=True, eq=False)
+class PacketStream:
+    """An array with a third axis. Its packets are played one after another."""
+
+    path: Path
+    source: np.ndarray | str
+    axes: tuple[int, int, int]
+    """Those of the channels, the packets and the samples."""
+    channels: int
+    length: int
+    packet_samples: int
+
+    def read(self, start: int, count: int) -> Samples:
+        first, skip = divmod(start, self.packet_samples)
+        piece = [slice(None)] * 3
+        piece[self.axes[1]] = slice(first, (start + count - 1) // self.packet_samples + 1)
+        if skip + count <= self.packet_samples:
+            piece[self.axes[2]], skip = slice(skip, skip + count), 0
+        values = _values(self.path, self.source, tuple(piece)).transpose(self.axes).reshape(self.channels, -1)
+        return np.array(values[:, skip : skip + count], dtype=values.dtype.newbyteorder("="), order="C")
+
+
+def _packets(
+    path: Path, source: np.ndarray | str, shape: tuple[int, ...], expected: int | None, *, backwards: bool
+) -> PacketStream:
+    """Of the two axes that are not the channels, the later is the packets; or the earlier, if ``backwards``."""
+    order = [1, 2, 0] if backwards else [1, 0, 2]
+    fitting = [axis for axis in order if shape[axis] == expected]
+    channel = fitting[0] if fitting else min(order[:2], key=lambda axis: shape[axis])
+    sample, packet = sorted({0, 1, 2} - {channel}, reverse=backwards)
+    within(shape[channel], MAX_PORTS, "channels", path)
+    (_log.warning if len(fitting) > 1 else _log.info)(
+        "%s has shape %s, and is taken as %d packets of %d samples, with the channels on axis %d.",
+        *(path, shape, shape[packet], shape[sample], channel + 1),
+    )
+    length = shape[packet] * shape[sample]
+    return PacketStream(path, source, (channel, packet, sample), shape[channel], length, shape[sample])
+
+
+def _values(path: Path, source: np.ndarray | str, piece: tuple[slice, ...]) -> np.ndarray:
+    if not isinstance(source, str):
+        return np.asarray(source[piece])
+    with file_errors(path, "read"), _h5py().File(path, "r") as file:
+        values = file[source][piece]
+    return np.asarray(values["real"] + 1j * values["imag"] if values.dtype.names else values)
 
 
 def _h5py() -> Any:
@@ -124,7 +175,9 @@ def mat_stream(path: Path, expected: int | None, variable: str | None) -> Stream
             f"{path}: it holds no complex matrix outside a cell, or a struct of version 7.3. Save the samples as one."
         )
     if variable is None:
-        names = [name for name, (shape, _) in found.items() if min(shape, default=0) == expected != max(shape)]
+        names = [
+            name for name, (shape, _) in found.items() if expected in shape and math.prod(shape) > (expected or 0) ** 2
+        ]
         names = names or list(found)
         if len(names) > 1:
             raise InputError(f"{path}: it holds the complex matrices {', '.join(names)}. Name the variable to read.")
@@ -132,5 +185,8 @@ def mat_stream(path: Path, expected: int | None, variable: str | None) -> Stream
     if variable not in found:
         raise InputError(f'{path}: it has no complex matrix "{variable}". {suggest(variable, found)}')
     shape, source = found[variable]
+    if len(shape) == 3:
+        # HDF5 lists MATLAB's axes in reverse.
+        return _packets(path, source, shape, expected, backwards=isinstance(source, str))
     axis = _channel_axis(path, shape, expected)
     return _Matrix(path, source, axis, shape[axis], shape[1 - axis])

@@ -2,18 +2,21 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from hil.arrays import Array
 from hil.errors import InputError
-from hil.files import PathLike
-from hil.formats.recordings.matrices import mat_stream, npy_stream
+from hil.files import PathLike, file_errors
+from hil.formats.recordings.heimdall import SYNC_WORD, read_heimdall
+from hil.formats.recordings.matrices import PacketStream, mat_stream, npy_stream
+from hil.formats.recordings.naming import named_files
 from hil.formats.recordings.recording import Recording, Segment
 from hil.formats.recordings.sigmf_reader import ARCHIVE, COLLECTION, DATA, META, read_sigmf
-from hil.formats.recordings.streams import BinaryStream, SampleType, Stream, file_size, whole_frames
+from hil.formats.recordings.streams import BinaryStream, JoinedStream, SampleType, Stream, file_size, whole_frames
+from hil.formats.recordings.wav import is_wav, read_wav
 
 _log = logging.getLogger(__name__)
 _RAW_TYPES = {
@@ -22,6 +25,22 @@ _RAW_TYPES = {
     **dict.fromkeys((".cs8", ".ci8", ".sc8"), "ci8"),
     ".cu8": "cu8",
 }
+_PACKED_STARTS = (b"PK\x03\x04", b"\x1f\x8b\x08\x00", b"\x1f\x8b\x08\x08", b"\xfd7zXZ")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What the user says of files that may not describe themselves."""
+
+    channels: int | None
+    datatype: str | None
+    variable: str | None
+    planar: bool
+    header_bytes: int
+
+    def refuse_for(self, path: Path, kind: str) -> None:
+        if self.planar or self.header_bytes:
+            raise InputError(f"{path}: {kind} describes its own layout, so give neither planar nor header bytes.")
 
 
 def open_recording(
@@ -33,31 +52,62 @@ def open_recording(
     channels: Sequence[int] | None = None,
     variable: str | None = None,
     sample_rate_hz: float | None = None,
+    planar: bool = False,
+    header_bytes: int = 0,
+    swap_iq: bool = False,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
 ) -> Recording:
-    """One file with all the channels, or one file for each. With ``array``, it is checked to fit that array.
+    """Open SigMF, WAV, Heimdall frames, NumPy, MATLAB or raw samples. The samples stay in the file until played.
 
-    ``datatype`` and ``file_channels`` describe a raw file; the default is GNU Radio's cf32_le, with a channel for
-    each element. ``channels`` picks and orders channels, counting from 0. ``variable`` names a MATLAB matrix.
+    Parameters
+    ----------
+    paths
+        One file with all the channels, a file for each channel, or whole recordings that follow each other in time.
+        A name may hold wildcards.
+    array
+        The recording is checked to fit it.
+    datatype, file_channels
+        Describe a raw file. The default is GNU Radio's cf32_le, with a channel for each element.
+    channels
+        Picks and orders channels, counting from 0.
+    variable
+        Names a MATLAB matrix.
+    sample_rate_hz
+        For a file that states none.
+    planar
+        A raw file holds each channel whole, one after another.
+    header_bytes
+        To skip at the start of each raw file.
+    swap_iq
+        Undo swapped I and Q or an inverted spectrum, by taking the conjugate.
+    start_s, duration_s
+        The part to play.
+
+    Returns
+    -------
+    Recording
+        It plays back as a receiver.
     """
-    files = [_completed(Path(each)) for each in (paths if isinstance(paths, list | tuple) else [paths])]  # type: ignore[arg-type]
+    if header_bytes < 0:
+        raise InputError(f"A header cannot have {header_bytes} bytes.")
+    names = list(paths) if isinstance(paths, list | tuple) else [paths]
+    files = named_files(names, described=bool(datatype or file_channels or planar or header_bytes))
     expected = file_channels or (1 if len(files) > 1 else array.elements if array else None)
-    if not files:
-        raise InputError("A recording needs at least one file.")
+    layout = _Layout(expected, datatype, variable, planar, header_bytes)
     if any(each.suffix.lower() in (META, DATA, COLLECTION, ARCHIVE) for each in files):
         if datatype:
             raise InputError(f"{files[0]}: SigMF describes itself, so give no datatype.")
         if len(files) > 1 and not all(each.suffix.lower() in (META, DATA) for each in files):
             raise InputError(f"{files[0]}: name one collection or archive, or a {META} file for each channel.")
+        layout.refuse_for(files[0], "SigMF")
         recording = read_sigmf(*files)
+    elif not header_bytes and _head(files[0]).startswith(SYNC_WORD):
+        layout.refuse_for(files[0], "a Heimdall frame")
+        recording = read_heimdall(files)
     else:
-        streams = [_stream(each, expected, datatype, variable) for each in files]
-        for file, stream in zip(files, streams, strict=True):
-            if stream.length != streams[0].length:
-                raise InputError(
-                    f"{file}: it has {stream.length:,} samples, but {files[0]} has {streams[0].length:,}. "
-                    "One is truncated, or they were not recorded together."
-                )
-        recording = Recording(", ".join(map(str, files)), streams, [Segment(0, streams[0].length)])
+        recording = _together([_read(each, layout) for each in files], array.elements if array else None)
+    recording.files, recording.swap_iq = [*files, *recording.files], swap_iq
     if sample_rate_hz is not None:
         if not 0 < sample_rate_hz < np.inf or recording.sample_rate_hz not in (None, sample_rate_hz):
             own = f"its own, {recording.sample_rate_hz:g} Hz" if recording.sample_rate_hz else "above zero"
@@ -70,38 +120,78 @@ def open_recording(
         recording = replace(recording, chosen=tuple(channels), positions_m=positions)
     if not any(each.stop for each in recording.segments):
         raise InputError(f"{recording.name}: it holds no samples.")
+    if start_s or duration_s is not None:
+        recording = recording.between(start_s, duration_s)
     return recording if array is None else _fitted(recording, array)
 
 
-def _completed(path: Path) -> Path:
-    """SigMF is often named without an ending, or by its folder."""
-    if path.is_dir():
-        found = sorted(path.glob(f"*{COLLECTION}")) or sorted(path.glob(f"*{META}"))
-        if len(found) != 1:
-            raise InputError(f"{path}: it is a folder, and not that of one SigMF recording. Name a file.")
-        return found[0]
-    stem = path.name.removesuffix(ARCHIVE)
-    choices = (path, *(path.with_name(stem + ending) for ending in (COLLECTION, META, ARCHIVE)))
-    return next((each for each in choices if each.exists()), path)
+def _head(path: Path) -> bytes:
+    with file_errors(path, "read"), path.open("rb") as file:
+        return file.read(16)
 
 
-def _stream(path: Path, expected: int | None, datatype: str | None, variable: str | None) -> Stream:
-    size, ending = file_size(path), path.suffix.lower()
-    if ending == ".npy":
-        return npy_stream(path, expected)
-    if ending == ".mat":
-        return mat_stream(path, expected, variable)
-    if ending in (".npz", ".gz", ".xz", ".zip"):
+def _read(path: Path, layout: _Layout) -> Recording:
+    """A header is known by its bytes, whatever the file is called: read as samples, it would make a false source."""
+    head, ending = b"" if layout.header_bytes else _head(path), path.suffix.lower()
+    if is_wav(head):
+        layout.refuse_for(path, "WAV")
+        if layout.datatype:
+            _log.info("%s has a RIFF header, which gives its sample type. The datatype is not used.", path)
+        return read_wav(path)
+    stream: Stream
+    if ending == ".npy" or head.startswith(b"\x93NUMPY"):
+        layout.refuse_for(path, "NumPy's format")
+        stream = npy_stream(path, layout.channels)
+    elif ending == ".mat" or head.startswith((b"MATLAB ", b"\x89HDF")):
+        layout.refuse_for(path, "MATLAB's format")
+        stream = mat_stream(path, layout.channels, layout.variable)
+    elif ending in (".npz", ".gz", ".xz", ".zip") or (
+        ending not in (".cu8", ".cs8") and head.startswith(_PACKED_STARTS)
+    ):
         raise InputError(f"{path}: it is a packed file, which cannot stream. Unpack it, and name what it holds.")
-    if datatype is None and ending not in _RAW_TYPES:
+    elif head.startswith((SYNC_WORD, b"RIFF", b"RIFX", b"riff")):
+        raise InputError(f"{path}: it starts with a RIFF or Heimdall header, which cannot be read here.")
+    else:
+        stream = _raw(path, layout)
+    size = max(1, stream.packet_samples if isinstance(stream, PacketStream) else stream.length)
+    return Recording(str(path), [stream], [Segment(start, start + size) for start in range(0, stream.length, size)])
+
+
+def _raw(path: Path, layout: _Layout) -> Stream:
+    ending, count = path.suffix.lower(), layout.channels or 1
+    if layout.datatype is None and ending not in _RAW_TYPES:
         raise InputError(
-            f"{path}: its ending names no recording format. SigMF, .npy and .mat are read; "
-            "for raw samples give the datatype, such as cf32_le."
+            f"{path}: it is not SigMF, WAV, Heimdall frames, .npy or .mat, and its ending names no sample type. "
+            "For raw samples give the datatype, such as cf32_le, and the bytes of any header."
         )
-    kind = SampleType.named(name := datatype or _RAW_TYPES[ending], path)
-    length = whole_frames(path, size, kind, expected or 1, f" It was taken as raw {name}.")
-    _log.info("%s says nothing of itself, and is taken as %d interleaved channel(s) of %s.", path, expected or 1, name)
-    return BinaryStream(path, kind, expected or 1, length)
+    kind = SampleType.named(name := layout.datatype or _RAW_TYPES[ending], path)
+    if (size := file_size(path) - layout.header_bytes) < 0:
+        raise InputError(f"{path}: it is shorter than a header of {layout.header_bytes:,} bytes.")
+    length = whole_frames(path, size, kind, count, f" It was taken as raw {name}.")
+    order = "consecutive" if layout.planar else "interleaved"
+    _log.info("%s has no metadata, so it is read as %d %s channel(s) of %s.", path, count, order, name)
+    return BinaryStream(path, kind, count, length, layout.header_bytes, interleaved=not layout.planar)
+
+
+def _together(parts: list[Recording], elements: int | None) -> Recording:
+    """Files that each have a channel for every element follow each other in time. Others lie side by side."""
+    first, name = parts[0], ", ".join(each.name for each in parts)
+    for part in parts[1:]:
+        if differences := part.tuning().differences(replace(first.tuning(), channels=part.channels)):
+            raise InputError(f"{part.name}: it was not recorded as {first.name} was: {'; '.join(differences)}.")
+    if len(parts) > 1 and all(1 < each.channels == elements for each in parts):
+        segments, reached = [], 0
+        for part in parts:
+            segments += [replace(each, start=each.start + reached, stop=each.stop + reached) for each in part.segments]
+            reached += part.length
+        return replace(first, name=name, streams=[JoinedStream([each.streams[0] for each in parts])], segments=segments)
+    for part in parts[1:]:
+        if part.length != first.length:
+            raise InputError(
+                f"{part.name}: it has {part.length:,} samples, but {first.name} has {first.length:,}. "
+                "One is truncated, or they were not recorded together."
+            )
+    return replace(first, name=name, streams=[each.streams[0] for each in parts])
 
 
 def _fitted(recording: Recording, array: Array) -> Recording:

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from hil.arrays.types import Reals
 from hil.digital import Block, Tuning
+from hil.digital.covariance import CovarianceAndMean
 from hil.digital.offsets import hears
 from hil.digital.receiver import Samples
 from hil.errors import InputError
-from hil.formats.recordings.streams import BinaryStream, Stream
+from hil.formats.recordings.streams import Stream, sample_type
 
 _BLOCK_VALUES = 1 << 21
 _ABSURD = 1e18
+_ZEROS_STEPS = np.array([0, -0.5, -1, 0.5])
+"""Where writers put the zero of whole numbers. That of cu8 is 128, 127.5 or 127, and rounding down moves any."""
+_ZERO_SAMPLES = 16_384
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Segment:
     follows: bool = False
     """No time passed between the segment before and this one."""
     phase_offsets_deg: tuple[float, ...] = ()
+    lost: int = 0
+    """The samples that are missing from the file ahead of it, as far as is known."""
 
 
 @dataclass(eq=False)
@@ -48,6 +55,15 @@ class Recording:
     block_samples: int = 65_536
     calibrating: bool = False
     """Play the calibration segments, in place of the others."""
+    start: str | None = None
+    """Names the start of the radio, if each start gives it new phases."""
+    swapped_before: bool = False
+    """The file holds the conjugate of what the radio gave."""
+    swap_iq: bool = False
+    """Play the conjugate of what the file holds."""
+    began_s: float | None = None
+    """The time of the file's first sample, in seconds since 1970."""
+    files: Sequence[Path] = ()
     live: bool = field(default=False, init=False)
     _blocks: Iterator[Block] | None = field(default=None, init=False, repr=False)
 
@@ -70,13 +86,43 @@ class Recording:
 
     @property
     def is_complex(self) -> bool:
-        return all(each.kind.is_complex for each in self.streams if isinstance(each, BinaryStream))
+        return all(kind.is_complex for each in self.streams if (kind := sample_type(each)))
 
     @property
     def step(self) -> float:
         """Between the values that whole-number samples can take; 0 for floating point."""
-        kinds = [each.kind.part for each in self.streams if isinstance(each, BinaryStream)]
-        return max((2.0 ** (1 - 8 * each.itemsize) for each in kinds if each.kind in "iu"), default=0.0)
+        return max((kind.step for each in self.streams if (kind := sample_type(each))), default=0.0)
+
+    @property
+    def span(self) -> int:
+        """From the first sample that is played to the last, counting those that are known to be missing."""
+        played = self._played
+        return played[-1].stop + played[-1].lost - played[0].start - played[0].lost if played else 0
+
+    @property
+    def longest_run(self) -> int:
+        """The most samples that are played without a gap."""
+        longest, run, reached = 0, 0, None
+        for each in self._played:
+            run = each.stop - each.start + (run if each.follows and reached == each.start else 0)
+            longest, reached = max(longest, run), each.stop
+        return longest
+
+    def between(self, start_s: float, duration_s: float | None) -> "Recording":
+        """With only the samples from ``start_s`` on, for ``duration_s`` or to the end."""
+        if not (0 <= start_s < 1e9 and (duration_s is None or 0 < duration_s < 1e9)):
+            raise InputError("The start must be zero or more, and the duration above zero.")
+        if (rate_hz := self.sample_rate_hz) is None:
+            raise InputError(f"{self.name}: a start or a duration needs the sample rate. Give --sample-rate-hz.")
+        first, end = round(start_s * rate_hz), max(each.stop + each.lost for each in self.segments)
+        if first >= end:
+            raise InputError(f"{self.name}: it lasts {end / rate_hz:g} s, so it has nothing from {start_s:g} s on.")
+        last = end if duration_s is None else first + max(1, round(duration_s * rate_hz))
+        cut = (
+            replace(each, start=max(each.start, first - each.lost), stop=min(each.stop, last - each.lost))
+            for each in self.segments
+        )
+        return replace(self, segments=[each for each in cut if each.stop > each.start])
 
     def tuned_to(self, frequency_hz: float) -> "Recording":
         """With only the segments that heard ``frequency_hz``, all at one tuning."""
@@ -96,7 +142,9 @@ class Recording:
     def tuning(self) -> Tuning:
         frequency_hz = next((each.frequency_hz for each in self._played if each.frequency_hz), None)
         gains = None if self.gain_db is None else tuple(self.gain_db[row] for row in self._rows)
-        return Tuning(self.channels, frequency_hz, self.sample_rate_hz, gains)
+        return Tuning(
+            self.channels, frequency_hz, self.sample_rate_hz, gains, self.start, self.swapped_before != self.swap_iq
+        )
 
     def open(self) -> None:
         """Go back to the start."""
@@ -113,29 +161,46 @@ class Recording:
         return next(self._blocks, None)
 
     def _play(self) -> Iterator[Block]:
-        rows, reached = self._rows, None
+        rows, reached, clock, zero = self._rows, None, 0, self._zero()
         size = max(1, min(self.block_samples, _BLOCK_VALUES // sum(each.channels for each in self.streams)))
-        rails = [
-            stream.kind.rail if isinstance(stream, BinaryStream) else None
-            for stream in self.streams
-            for _ in range(stream.channels)
-        ]
+        kinds = [sample_type(stream) for stream in self.streams for _ in range(stream.channels)]
+        rails = [kind.rail if kind else None for kind in kinds]
         for segment in self._played:
             for start in range(segment.start, segment.stop, size):
-                parts = [stream.read(start, min(size, segment.stop - start)) for stream in self.streams]
-                samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
-                samples = samples if self.chosen is None else samples[rows]
+                samples = self._read(start, min(size, segment.stop - start))
                 clipped = tuple(
                     index
                     for index, row in enumerate(rows)
                     if self._clips(samples[index], rails[row], row, start) or row in segment.clipped
                 )
+                samples = samples - zero if zero else samples
                 if any(segment.phase_offsets_deg):
                     turns = np.exp(-1j * np.radians(segment.phase_offsets_deg))[rows, None]
                     samples = samples * turns.astype(samples.dtype)
                 gap = start == segment.start and not (segment.follows and reached == start)
-                yield Block(samples, clipped=clipped, gap=gap)
+                skipped, clock = max(0, start + segment.lost - clock), start + segment.lost + samples.shape[1]
+                yield Block(samples.conj() if self.swap_iq else samples, clipped=clipped, gap=gap, skipped=skipped)
             reached = segment.stop
+
+    def _read(self, start: int, count: int) -> Samples:
+        parts = [stream.read(start, count) for stream in self.streams]
+        samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return samples if self.chosen is None else samples[self._rows]
+
+    def _zero(self) -> complex:
+        """The value that stands for no signal. A wrong one would be the same on every channel, like a source."""
+        if not (self.step and self.is_complex and self._played):
+            return 0j
+        first = self._played[0]
+        count = min(first.stop - first.start, _ZERO_SAMPLES, _BLOCK_VALUES // self.channels)
+        running = CovarianceAndMean(self.channels).update(self._read(first.start, count))
+        if not running.mean_shows():
+            return 0j
+        zeros = _ZEROS_STEPS * self.step * (1 + 1j)
+        left = running.mean() - zeros[:, None]
+        noise = running.centred() + self.step**2 / 100 * np.eye(self.channels)
+        misfits = np.vecdot(left, np.linalg.solve(noise, left.T).T).real
+        return complex(zeros[misfits.argmin()]) if misfits.min() < 0.2 * misfits[0] else 0j
 
     def _clips(self, signal: Samples, rail: float | None, row: int, start: int) -> bool:
         parts = np.ascontiguousarray(signal).view(signal.real.dtype)

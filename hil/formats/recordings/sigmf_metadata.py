@@ -35,11 +35,15 @@ class Global(_Object):
     aligned: bool = Field(False, alias="arrayhil:aligned")
     gain_db: tuple[float, ...] | None = Field(None, alias="arrayhil:gain_db")
     array_frequency_hz: PositiveFloat | None = Field(None, alias="arrayhil:array_frequency_hz")
+    start: str | None = Field(None, alias="arrayhil:start")
+    iq_swapped: bool = Field(False, alias="arrayhil:iq_swapped")
 
 
 class Capture(_Object):
     start: NonNegativeInt = Field(0, alias="core:sample_start")
     frequency_hz: float | None = Field(None, alias="core:frequency")
+    global_index: NonNegativeInt | None = Field(None, alias="core:global_index")
+    datetime: Any = Field(None, alias="core:datetime")
     header_bytes: NonNegativeInt = Field(0, alias="core:header_bytes")
     geometry: tuple[Place | Point, ...] | None = Field(None, alias="spatial:element_geometry")
     phase_offset_deg: float = Field(0.0, alias="spatial:phase_offset")

@@ -8,12 +8,14 @@ import logging
 import tarfile
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 
 from hil.arrays.types import Reals
+from hil.digital.receiver import SAME_FREQUENCY_HZ
 from hil.errors import InputError
 from hil.files import file_errors, read_text
 from hil.formats.recordings.recording import Recording, Segment
@@ -115,7 +117,26 @@ def read_sigmf(path: Path, *others: Path) -> Recording:
         _positions(parts, geometry, channels),
         first.array_frequency_hz,
         first.aligned,
+        start=first.start,
+        swapped_before=first.iq_swapped,
+        began_s=_seconds(parts[0].captures[0].datetime),
+        files=[part.stream.path for part in parts],
     )
+
+
+def _seconds(stamp: object) -> float | None:
+    try:
+        moment = datetime.fromisoformat(str(stamp))
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _lost(first: Capture, capture: Capture) -> int:
+    """The samples missing between the starts of two captures, by the radio's own count."""
+    if capture.global_index is None:
+        return 0
+    return max(0, capture.global_index - capture.start - (first.global_index or first.start) + first.start)
 
 
 def _part(files: _Files, stem: str) -> _Part:
@@ -164,7 +185,7 @@ def _segments(path: Path, parts: list[_Part]) -> list[Segment]:
     for start, stop in pairwise(sorted(edge for edge in edges if edge <= length)):
         captures = [part.capture_at(start) for part in parts]
         tuned = [each.frequency_hz for each in captures if each.frequency_hz and each.frequency_hz > 0]
-        if tuned and max(tuned) - min(tuned) > 10:
+        if tuned and max(tuned) - min(tuned) > SAME_FREQUENCY_HZ:
             raise InputError(f"{path}: its channels were tuned from {min(tuned):.10g} to {max(tuned):.10g} Hz.")
         offsets = [
             c.phase_offset_deg for c, part in zip(captures, parts, strict=True) for _ in range(part.stream.channels)
@@ -176,6 +197,7 @@ def _segments(path: Path, parts: list[_Part]) -> list[Segment]:
             calibration=any(each.calibration is not None for each in captures),
             follows=start not in breaks,
             phase_offsets_deg=tuple(offsets),
+            lost=_lost(parts[0].captures[0], captures[0]),
         )
         latest = bisect_right(clips, start, key=lambda each: each.start) - 1
         if latest >= 0 and start < clips[latest].start + clips[latest].count:

@@ -1,5 +1,6 @@
 """Writing SigMF so that what is on the disk can be read at every moment."""
 
+import json
 import logging
 import os
 from contextlib import suppress
@@ -15,6 +16,7 @@ from hil.arrays import Array
 from hil.digital import Block, Tuning
 from hil.errors import InputError
 from hil.files import PathLike, file_errors, write_atomically
+from hil.formats.recordings.naming import CFILE
 from hil.formats.recordings.sigmf_metadata import RECORDING_VERSION
 from hil.formats.recordings.sigmf_reader import ARCHIVE, DATA, META
 from hil.version import __version__
@@ -23,18 +25,19 @@ _log = logging.getLogger(__name__)
 
 
 def sigmf_paths(path: PathLike) -> tuple[Path, Path]:
-    """The metadata and data files of a name, which may have either ending or none."""
+    """The metadata and data files of a name, which may have either ending or none, or that of a raw .cfile."""
     given = Path(path)
     stem = given.name.removesuffix(META).removesuffix(DATA).removesuffix(ARCHIVE)
     if not stem.strip(".") or given.is_dir():
         raise InputError(f"{path}: it is a folder. Give a name for the recording, such as {given / 'run1'}.")
-    return given.with_name(stem + META), given.with_name(stem + DATA)
+    return given.with_name(stem + META), given.with_name(stem if stem.lower().endswith(CFILE) else stem + DATA)
 
 
 class SigmfWriter:
     """Interleaved cf32_le, within a ``with`` block. Nothing is touched until the first block comes.
 
     The metadata goes first, and says that the recording is unfinished until it gains the number of samples.
+    A name that ends in .cfile gives the samples that name, for GNU Radio, with the metadata beside them.
     """
 
     def __init__(
@@ -45,13 +48,14 @@ class SigmfWriter:
         array: Array | None = None,
         aligned: bool = False,
         description: str = "",
+        began_s: float | None = None,
     ) -> None:
         self.meta_path, self.data_path = sigmf_paths(path)
         self.samples = 0
         self._tuning, self._array, self._file = tuning, array, -1
         self._captures: list[dict[str, Any]] = []
         self._annotations: list[dict[str, Any]] = []
-        self._saved_at = 0.0
+        self._saved_at, self._lost, self._began_s = 0.0, 0, began_s
         extensions = [{"name": "arrayhil", "version": f"{RECORDING_VERSION}.0.0", "optional": True}]
         self._global: dict[str, Any] = {
             "core:datatype": "cf32_le",
@@ -64,6 +68,9 @@ class SigmfWriter:
             "arrayhil:aligned": aligned,
             "arrayhil:gain_db": tuning.gain_db and list(tuning.gain_db),
             "arrayhil:array_frequency_hz": array and array.frequency_hz,
+            "arrayhil:start": tuning.start,
+            "arrayhil:iq_swapped": tuning.iq_swapped or None,
+            "core:dataset": None if self.data_path.suffix == DATA else self.data_path.name,
         }
         if array is not None and array.elements == tuning.channels:
             extensions.append({"name": "spatial", "version": "1.0.0", "optional": True})
@@ -80,6 +87,10 @@ class SigmfWriter:
             return
         if self._file < 0:
             self._begin()
+        if self._captures:
+            self._lost += block.skipped
+        elif self._began_s is not None and self._tuning.sample_rate_hz:
+            self._began_s += block.skipped / self._tuning.sample_rate_hz
         if starts := block.gap or not self._captures:
             self._captures.append(self._capture())
         if block.clipped:
@@ -123,11 +134,15 @@ class SigmfWriter:
         paths = self.meta_path, self.data_path
         with file_errors(self.data_path, "write"):
             if any(path.exists() for path in paths):
-                pairs = ([path.with_name(f"{path.stem}.{n}{path.suffix}") for path in paths] for n in count(1))
+                data = self.data_path
+                pairs = (sigmf_paths(data.with_name(f"{data.stem}.{n}{data.suffix}")) for n in count(1))
                 kept = next(pair for pair in pairs if not any(path.exists() for path in pair))
                 for path, name in zip(paths, kept, strict=True):
                     if path.exists():
                         path.rename(name)
+                if data.suffix != DATA and kept[0].exists():
+                    old, new = (json.dumps(each.name).encode() for each in (data, kept[1]))
+                    write_atomically(kept[0], kept[0].read_bytes().replace(old, new), replace=True)
                 _log.warning("%s was already there, and is kept as %s.", self.meta_path, kept[0])
             self.data_path.parent.mkdir(parents=True, exist_ok=True)
             self._file = os.open(
@@ -138,8 +153,11 @@ class SigmfWriter:
         capture: dict[str, Any] = {"core:sample_start": self.samples}
         if self._tuning.frequency_hz is not None:
             capture["core:frequency"] = self._tuning.frequency_hz
+        if self._lost:
+            capture["core:global_index"] = self.samples + self._lost
         if not self._captures:
-            capture["core:datetime"] = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+            began = datetime.now(UTC) if self._began_s is None else datetime.fromtimestamp(self._began_s, UTC)
+            capture["core:datetime"] = began.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
             if self._array is not None and "spatial:num_elements" in self._global:
                 capture["spatial:element_geometry"] = [{"point": row} for row in self._array.positions_m.tolist()]
         return capture

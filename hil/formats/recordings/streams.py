@@ -1,7 +1,10 @@
 """Samples at rest in a file, read a piece at a time."""
 
 import re
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, Protocol, Self
 
@@ -29,6 +32,8 @@ class SampleType:
     part: np.dtype[Any]
     """Of I or Q alone."""
     is_complex: bool = True
+    packed: bool = False
+    """Only the upper three of each part's four bytes are stored, as in 24-bit WAV."""
 
     @classmethod
     def named(cls, name: object, place: object) -> Self:
@@ -41,14 +46,23 @@ class SampleType:
 
     @property
     def size(self) -> int:
-        return self.part.itemsize * (1 + self.is_complex)
+        return (self.part.itemsize - self.packed) * (1 + self.is_complex)
 
     @property
     def rail(self) -> float | None:
         """Where a whole-number type clips, with full scale at 1."""
-        return None if self.part.kind == "f" else 1 - 2.0 ** (1 - 8 * self.part.itemsize)
+        return None if self.part.kind == "f" else 1 - self.step
 
-    def decoded(self, parts: np.ndarray) -> Samples:
+    @property
+    def step(self) -> float:
+        """Between the values that a whole-number type can take; 0 for floating point."""
+        return 0.0 if self.part.kind == "f" else 2.0 ** (1 - 8 * (self.part.itemsize - self.packed))
+
+    def decoded(self, data: np.ndarray) -> Samples:
+        """From bytes, shape (rows, bytes)."""
+        if self.packed:
+            data = np.pad(data.reshape(len(data), -1, 3), ((0, 0), (0, 0), (1, 0))).reshape(len(data), -1)
+        parts = data.view(self.part)
         values = parts.astype(np.result_type(self.part, np.float32).newbyteorder("="), copy=False)
         if self.part.kind != "f":
             values *= 2.0 ** (1 - 8 * self.part.itemsize)
@@ -72,9 +86,7 @@ class BinaryStream:
         firsts = (
             [start * self.channels] if self.interleaved else [start + self.length * n for n in range(self.channels)]
         )
-        parts = np.empty(
-            (len(firsts), count * self.channels // len(firsts) * (1 + self.kind.is_complex)), self.kind.part
-        )
+        parts = np.empty((len(firsts), count * self.channels // len(firsts) * self.kind.size), np.uint8)
         with file_errors(self.path, "read"), self.path.open("rb") as file:
             for first, row in zip(firsts, parts, strict=True):
                 file.seek(self.offset + first * self.kind.size)
@@ -82,6 +94,30 @@ class BinaryStream:
                     raise InputError(f"{self.path}: it was cut short while it was being read.")
         values = self.kind.decoded(parts)
         return np.ascontiguousarray(values.reshape(count, self.channels).T) if self.interleaved else values
+
+
+class JoinedStream:
+    """Streams with the same channels, one after another in time."""
+
+    def __init__(self, pieces: Sequence[Stream]) -> None:
+        self.pieces, self._starts = pieces, [0, *accumulate(each.length for each in pieces)]
+        self.channels, self.length = pieces[0].channels, self._starts[-1]
+
+    def read(self, start: int, count: int) -> Samples:
+        parts, stop = [], start + count
+        while start < stop:
+            index = bisect_right(self._starts, start) - 1
+            end = min(stop, self._starts[index + 1])
+            parts.append(self.pieces[index].read(start - self._starts[index], end - start))
+            start = end
+        return np.concatenate(parts, axis=1)
+
+
+def sample_type(stream: Stream) -> SampleType | None:
+    """How a stream's samples are stored, if they are plain binary."""
+    if isinstance(stream, JoinedStream):
+        return sample_type(stream.pieces[0])
+    return stream.kind if isinstance(stream, BinaryStream) else None
 
 
 def file_size(path: Path) -> int:
