@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from hil.quantization import *  # noqa: F403
     from hil.rig import *  # noqa: F403
     from hil.rig.coded_synthesis import synthesize_codes as synthesize_codes
+    from hil.rig.radio import *  # noqa: F403
     from hil.weights import *  # noqa: F403
     from hil.weights.synthesis import *  # noqa: F403
 
@@ -52,6 +53,7 @@ _EXPORTS = {
     "hil.formats.recordings": "open_recording",
     "hil.rig": "load_rig open_rig",
     "hil.rig.coded_synthesis": "synthesize_codes",
+    "hil.rig.radio": "AlignFirst BearingFiles align beamform capture doa measure_correction track_bearings",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = sorted(_HOMES)

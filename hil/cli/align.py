@@ -1,9 +1,7 @@
 """``hil align``."""
 
-from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -11,18 +9,14 @@ import typer
 from hil.arrays import Direction
 from hil.arrays.units import field_db
 from hil.cli import receiving
-from hil.cli.options import RigPath, Tolerance, command_rig
-from hil.cli.output import Result, saved, table
-from hil.digital import Block, align_channels
-from hil.digital.aligning import LEAST_SAMPLES, SIGNALS, AlignmentFit, check_signal
-from hil.digital.receiver import Samples
-from hil.errors import InputError
-from hil.formats.alignment_file import write_alignment
-
-_SECOND_SIGNAL_DB = -13.0
+from hil.cli.options import RigPath, command_rig
+from hil.cli.output import Result, finished, table
+from hil.digital.aligning import LEAST_SAMPLES, SIGNALS, AlignmentFit
+from hil.digital.residuals import Residuals
+from hil.rig.radio import align
 
 
-@receiving.with_origin
+@receiving.grouped(origin=receiving.Origin)
 def command(
     rig_file: RigPath,
     origin: receiving.Origin,
@@ -34,67 +28,62 @@ def command(
         str | None, typer.Option(metavar="T,P", help="A far source's direction.  [default: a splitter feeds all alike]")
     ] = None,
     samples: Annotated[
-        int, typer.Option(min=LEAST_SAMPLES, max=1 << 22, metavar="N", help="Samples on each channel.")
-    ] = 131_072,
-    tolerance_deg: Tolerance = 2.0,
+        int | None,
+        typer.Option(
+            min=LEAST_SAMPLES,
+            max=1 << 22,
+            metavar="N",
+            help="Samples on each channel.  [default: 131072, and the rest of a recording as a test]",
+        ),
+    ] = None,
+    duration_s: receiving.Duration = None,
+    tolerance_deg: Annotated[float, typer.Option(metavar="X", help="Exit with 4 if a larger error is left.")] = 2.0,
+    frequency_hz: Annotated[float | None, typer.Option(metavar="X", help="Tune the radio here, as for a scan.")] = None,
 ) -> Result:
     """Measure each receiver channel's delay, gain and phase from one signal that reaches them all."""
-    check_signal(signal)
-    if not tolerance_deg > 0:
-        raise InputError(f"--tolerance-deg must be above zero, but is {tolerance_deg:g}.")
     rig, direction = command_rig(rig_file), None if source is None else Direction.parse(source)
-    if out.is_dir() or out.resolve() in {path.resolve() for path in (rig_file, *(origin.recording or ()))}:
-        raise InputError(f"{out}: it is a folder, or one of the files being read. Give --out another name.")
-    feed = receiving.Feed(rig, origin, raw=True, any_channels=direction is None)
-    if feed.recording is not None:
-        if feed.recording.aligned:
-            raise InputError(f"{feed.recording.name}: it was aligned as it was captured. Capture it with --raw.")
-        feed.recording.calibrating = direction is None and any(each.calibration for each in feed.recording.segments)
-    with feed.open():
-        run, tuning = _longest_run(feed.blocks(samples)), feed.receiver.tuning()
-    data = feed.summary()
-    if feed.tally.clipped:
-        raise InputError("Clipping would spoil the gains. Weaken the source, and keep the receiver's gain as it is.")
-    fit = align_channels(run, tuning, signal=signal, array=rig.array, source=direction)  # type: ignore[arg-type]
-    doubt = _doubt(fit, tolerance_deg)
-    path = out.with_name(f"{out.stem}.rejected{out.suffix}") if doubt else out
-    file = saved(partial(write_alignment, path, fit.alignment))
-    data |= {
-        **{key: getattr(fit.alignment, key) for key in ("method", "delays_samples")},
+    options: dict[str, Any] = {"signal": signal, "source": direction, "samples": samples, "duration_s": duration_s}
+    options |= {"out": out, "tolerance_deg": tolerance_deg, "frequency_hz": frequency_hz}
+    with receiving.sample_progress() as progress:
+        result = finished(lambda: align(rig, origin.opened(rig), progress=progress, **options))
+    fit = result.fit
+    data = {
+        **result.intake.as_json(),
+        **{key: getattr(fit.alignment, key) for key in ("method", "delays_samples", "residuals_deg")},
         **{key: getattr(fit, key) for key in ("coherence", "uncertainty_deg", "notes")},
+        "over_time": {"phase_deg": fit.over_time.phase_deg, "gain_db": fit.over_time.gain_db},
+        "over_band": fit.over_band and {"phase_deg": fit.over_band.phase_deg, "gain_db": fit.over_band.gain_db},
         "channel_gains": fit.alignment.gains,
-        "samples": run.shape[1],
-        "file": file,
+        "samples": result.fitted_samples,
+        "tested_samples": result.intake.samples,
+        "file": result.file,
     }
+    lines = [
+        _table(fit),
+        '"Left" is the worst error in a part of the time or of the band that was kept out of the fit.',
+    ]
+    lines += [f"Noise leaves {fit.uncertainty_deg:.2g} degrees rms on the phases."] * (not result.doubt) + [*fit.notes]
+    if result.doubt:
+        where = f"The result is in {result.file} for study, and " if result.file else ""
+        return Result(data, "\n".join(lines), f"{result.doubt} {where}{out} was not written.")
     folder, whole = rig_file.resolve().parent, out.resolve()
     name = (whole.relative_to(folder) if whole.is_relative_to(folder) else whole).as_posix()
     use = f'To use it, give --alignment {out}, or name it in [receiver]: alignment = "{name}"'
-    text = "\n".join([_table(fit), f"Phases are good to {fit.uncertainty_deg:.2g} degrees rms.", *fit.notes])
-    shortfall = doubt and f"{doubt} The result is in {path} for study, and {out} was not written."
-    return Result(data, text if doubt or not file else f"{text}\nWrote {out}. {use}", shortfall)
-
-
-def _longest_run(blocks: Iterable[Block]) -> Samples:
-    runs: list[list[Samples]] = [[]]
-    for block in blocks:
-        runs += [[]] if block.gap else []
-        runs[-1].append(block.samples)
-    return np.concatenate(max(runs, key=lambda run: sum(part.shape[1] for part in run)), axis=1)
-
-
-def _doubt(fit: AlignmentFit, tolerance_deg: float) -> str | None:
-    if fit.uncertainty_deg > tolerance_deg:
-        return f"The phases are good to only {fit.uncertainty_deg:.1f} degrees. Raise the source, or --samples."
-    if fit.second_signal_db > _SECOND_SIGNAL_DB:
-        return "The channels share more than one signal. Switch the others off, or raise the source."
-    return None
+    if result.one_start_only:
+        use = "It holds for this start of the radio only. Measure with --align-first, or set phases_repeat if they do."
+    return Result(data, "\n".join(lines + [f"Wrote {out}. {use}"] * bool(result.file)))
 
 
 def _table(fit: AlignmentFit) -> str:
+    def left(residuals: Residuals | None, channel: int) -> str:
+        return f"{residuals.phase_deg[channel]:.2f} deg, {residuals.gain_db[channel]:.2f} dB" if residuals else "-"
+
     rows = [
-        (number, f"{delay:+.3f}", f"{field_db(gain):+.2f}", f"{np.angle(gain, deg=True):+.1f}", f"{share:.3f}")
-        for number, (delay, gain, share) in enumerate(
-            zip(fit.alignment.delays_samples, fit.alignment.gains, fit.coherence, strict=True), 1
+        (
+            *(channel + 1, f"{delay:+.3f}", f"{field_db(gain):+.2f}", f"{np.angle(gain, deg=True):+.1f}"),
+            *(f"{fit.coherence[channel]:.3f}", left(fit.over_time, channel), left(fit.over_band, channel)),
         )
+        for channel, (delay, gain) in enumerate(zip(fit.alignment.delays_samples, fit.alignment.gains, strict=True))
     ]
-    return table([("channel", "delay, samples", "gain dB", "phase deg", "coherence"), *rows], ">")
+    titles = "channel", "delay, samples", "gain dB", "phase deg", "coherence", "left over time", "left over the band"
+    return table([titles, *rows], ">")

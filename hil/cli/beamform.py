@@ -1,13 +1,9 @@
 """``hil beamform``."""
 
-import logging
-from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from hil.arrays import Direction, excitation
@@ -15,21 +11,22 @@ from hil.arrays.units import power_db
 from hil.cli import receiving
 from hil.cli.options import Look, RigPath, command_rig
 from hil.cli.output import Result, saved, table
-from hil.digital import Beam, Beamformer, Block
+from hil.digital import Beam
 from hil.digital.beamformer import DEFAULT_BLOCK_SAMPLES
 from hil.digital.beams import BEAM_METHODS
-from hil.digital.spectra import MeanSpectrum
-from hil.formats.recordings import SigmfWriter
 from hil.reports.plot_name import check_plot_name
+from hil.rig.radio import beamform
+from hil.rig.radio.recording import form_beam as form_beam
 
-_log = logging.getLogger(__name__)
 
-
-@receiving.with_origin
+@receiving.grouped(origin=receiving.Origin, first=receiving.FirstAlignment)
 def command(
     rig_file: RigPath,
     origin: receiving.Origin,
-    out: Annotated[Path, typer.Option(metavar="NAME", help="Gives NAME.sigmf-meta and its data.")] = Path("beam"),
+    first: receiving.FirstAlignment,
+    out: Annotated[
+        Path, typer.Option(metavar="NAME", help="Gives NAME.sigmf-meta and its data. NAME.cfile is for GNU Radio.")
+    ] = Path("beam"),
     method: Annotated[str, typer.Option(metavar="NAME", help=f"One of: {', '.join(BEAM_METHODS)}.")] = "mvdr",
     look: Look = None,
     null: Annotated[
@@ -51,74 +48,47 @@ def command(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="The spectra.  [default: NAME.png]")] = None,
 ) -> Result:
     """Form one beam from the rig's receiver or a recording, write it as SigMF, and plot spectra before and after."""
-    receiving.check_length(samples, duration_s)
     check_plot_name(plot)
     rig = command_rig(rig_file)
     towards, nulls = rig.look if look is None else Direction.parse(look), tuple(map(Direction.parse, null or ()))
     beam = Beam(towards, method, nulls, forgetting, loading, pointing_error_deg, reference - 1, bits)  # type: ignore[arg-type]
-    feed = receiving.Feed(rig, origin, alignment)
-    feed.check_output(out)
-    # Made once before any device is opened, for its checks.
-    asked = feed.receiver.tuning()
-    asked = asked if feed.recording else replace(asked, sample_rate_hz=asked.sample_rate_hz or 1.0)
-    Beamformer(rig.array, beam, block_samples=block_samples, sub_bands=sub_bands, tuning=asked)
-    if feed.recording is not None:
-        feed.recording.block_samples = max(block_samples, DEFAULT_BLOCK_SAMPLES)
-    with feed.open():
-        tuning = feed.receiver.tuning()
-        former = Beamformer(rig.array, beam, block_samples=block_samples, sub_bands=sub_bands, tuning=tuning)
-        single = replace(tuning, channels=1, gain_db=None)
-        with SigmfWriter(out, single, description=f"{method} beam towards {towards}") as writer:
-            before, after = form_beam(feed.blocks(samples, duration_s), former, writer)
+    with receiving.sample_progress() as progress:
+        made = beamform(
+            rig,
+            out,
+            origin.opened(rig),
+            beam=beam,
+            sub_bands=sub_bands,
+            block_samples=block_samples,
+            samples=samples,
+            duration_s=duration_s,
+            alignment=first.instead_of(alignment),
+            progress=progress,
+        )
 
     from hil.reports.figures import save_figure
     from hil.reports.receiver_figures import spectra_figure
 
-    figure = spectra_figure(before.powers, after.powers, tuning.sample_rate_hz)
-    plot = saved(partial(save_figure, figure, plot or writer.meta_path.with_suffix(".png")))
-    before_db, after_db = float(power_db(before.mean_power)), float(power_db(after.mean_power))
-    applied = excitation(former.weights)
+    figure = spectra_figure(made.before.powers, made.after.powers, made.tuning.sample_rate_hz)
+    plot = saved(partial(save_figure, figure, plot or made.data.with_suffix(".png")))
+    before_db, after_db = float(power_db(made.before.mean_power)), float(power_db(made.after.mean_power))
+    applied = excitation(made.weights)
     data = {
-        "recording": writer.meta_path,
+        "recording": made.recording,
+        "data": made.data,
         "plot": plot,
         "method": method,
         "excitation": applied[0] if sub_bands == 1 else applied,
         "power_before_dbfs": before_db,
         "power_after_dbfs": after_db,
-        **feed.summary(),
+        "notes": made.notes,
+        **made.intake.as_json(),
+        **({} if made.wanted_signal_seen is None else {"wanted_signal_seen": made.wanted_signal_seen}),
     }
     rows = [
         ("Before", f"{before_db:.1f} dBFS on channel 1"),
         ("After", f"{after_db:.1f} dBFS, by {method}" + f" towards {towards}" * (method != "power-inversion")),
-        ("Output", f"{writer.meta_path}, {writer.samples:,} samples"),
+        ("Output", f"{made.data}, {made.samples:,} samples"),
         ("Spectra", plot),
     ]
-    if method in ("mvdr", "lcmv") and pointing_error_deg != 0:
-        data["wanted_signal_seen"] = former.found_wanted
-        if not former.found_wanted:
-            _log.warning(
-                "No source was seen near %s. That is as it should be for a signal below the noise. A strong one is "
-                "cancelled: check its direction with hil doa, and the alignment, or raise --pointing-error-deg.",
-                towards,
-            )
-    return Result(data, table(rows, "<<"))
-
-
-def form_beam(blocks: Iterable[Block], former: Beamformer, writer: SigmfWriter) -> tuple[MeanSpectrum, MeanSpectrum]:
-    """Write the beam, and give the spectra of the first channel and of the output."""
-    before, after, gap = MeanSpectrum(), MeanSpectrum(), False
-
-    def put(output: np.ndarray, clipped: bool = False) -> None:
-        nonlocal gap
-        after.update(output)
-        writer.write(Block(output[None], clipped=(0,) * clipped, gap=gap))
-        gap &= not len(output)
-
-    for block in blocks:
-        if block.gap:
-            put(former.flush())
-            gap = True
-        before.update(block.samples[0])
-        put(former.process(block.samples), bool(block.clipped))
-    put(former.flush())
-    return before, after
+    return Result(data, "\n".join([table(rows, "<<"), *made.notes]))

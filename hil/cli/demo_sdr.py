@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.cli.beamform import form_beam
 from hil.cli.output import Result, saved, table
 from hil.digital import Beam, Beamformer, Covariance, Receiver, Tuning, align_channels, find_directions, sound_blocks
 from hil.digital.alignment import Aligned
@@ -16,6 +15,7 @@ from hil.formats.recordings import SigmfWriter, open_recording
 from hil.reports import receiver_figures
 from hil.reports.figures import panels, save_figure
 from hil.rig import load_rig
+from hil.rig.radio.recording import form_beam
 from simulators import Bench, serve
 from simulators.sdr.judging import optimum_sinr_db, received_qpsk
 from simulators.sdr.serving import ReceiverServer

@@ -1,35 +1,101 @@
 """``hil doa``."""
 
-import logging
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 from hil.arrays import Direction
-from hil.arrays.types import Complexes
 from hil.cli import receiving
-from hil.cli.options import Look, Plot, RigPath, command_rig
-from hil.cli.output import Result, saved, table
-from hil.digital import find_directions
-from hil.digital.covariance import CovarianceAndMean
-from hil.digital.doa import DirectionEstimate
-from hil.digital.estimators import METHODS, check_request
-from hil.digital.regions import Region
-from hil.digital.spectra import band_snapshots
+from hil.cli.doa_output import answer_result, followed_result
+from hil.cli.options import Look, Plot, RigPath, check_outputs, command_rig
+from hil.cli.output import Result, finished
+from hil.digital.estimators import METHODS
 from hil.errors import InputError
-from hil.formats.covariance_file import read_covariance
 from hil.reports.plot_name import check_plot_name
+from hil.rig.radio import BearingFiles, doa, measure_correction, track_bearings
 
-_log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class _Following:
+    every_s: Annotated[float | None, typer.Option(metavar="T", help="Give bearings for every T seconds.")] = None
+    each_signal: Annotated[bool, typer.Option("--each-signal", help="A bearing for each signal in the band.")] = False
+    frequency_hz: Annotated[
+        list[str] | None, typer.Option(metavar="F,F,...", help="Channels to scan, each --bandwidth-hz or 25 kHz wide.")
+    ] = None
+    squelch_db: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The least SNR on one channel that gives a bearing.  [default: -10]"),
+    ] = None
+    min_confidence: Annotated[
+        float | None, typer.Option(metavar="X", help="Leave out bearings below this, from 0 to 1.  [default: 0.2]")
+    ] = None
+    hold_s: Annotated[
+        float | None, typer.Option(metavar="X", help="How long a silent transmitter keeps its track.  [default: 5]")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        """For ``track_bearings``. Empty if one plain answer is asked for."""
+        limits = {
+            key: value
+            for key in ("squelch_db", "min_confidence", "hold_s")
+            if (value := getattr(self, key)) is not None
+        }
+        if self.every_s is None and not (self.each_signal or self.frequency_hz):
+            if limits:
+                raise InputError(
+                    f"--{next(iter(limits)).replace('_', '-')} needs --every-s, --each-signal or --frequency-hz."
+                )
+            return {}
+        listed = [
+            number for text in self.frequency_hz or () for number in _numbers(text, "--frequency-hz", "433.92e6,868e6")
+        ]
+        return {"every_s": self.every_s, "each_signal": self.each_signal, "frequencies_hz": listed, **limits}
 
 
-@receiving.with_origin
+@dataclass(frozen=True)
+class _Files:
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="A line for each bearing, as it comes.")] = None
+    jsonl: Annotated[Path | None, typer.Option(metavar="FILE", help="A line of JSON for each interval.")] = None
+    kraken_csv: Annotated[Path | None, typer.Option(metavar="FILE", help="The KrakenSDR's log, or DOA_value.html.")] = (
+        None
+    )
+    kraken_xml: Annotated[Path | None, typer.Option(metavar="FILE", help="The KrakenSDR's doa.xml.")] = None
+    station: Annotated[str, typer.Option(metavar="NAME", help="For the KrakenSDR's files.")] = BearingFiles.station
+    position: Annotated[str | None, typer.Option(metavar="LAT,LON", help="For the KrakenSDR's files, in degrees.")] = (
+        None
+    )
+
+    def files(self) -> BearingFiles:
+        place = None if self.position is None else _numbers(self.position, "--position", "52.2,-0.12", count=2)
+        return BearingFiles(
+            self.csv,
+            self.jsonl,
+            self.kraken_csv,
+            self.kraken_xml,
+            self.station,
+            (place[0], place[1]) if place else None,
+        )
+
+
+def _numbers(text: str, option: str, example: str, count: int | None = None) -> list[float]:
+    try:
+        numbers = [float(each) for each in text.split(",")]
+    except ValueError:
+        numbers = []
+    if not numbers or count not in (None, len(numbers)):
+        raise InputError(f'{option} cannot be "{text}". Write it like {example}.')
+    return numbers
+
+
+@receiving.grouped(origin=receiving.Origin, following=_Following, outputs=_Files, first=receiving.FirstAlignment)
 def command(
     rig_file: RigPath,
     origin: receiving.Origin,
+    following: _Following,
+    outputs: _Files,
+    first: receiving.FirstAlignment,
     covariance: Annotated[
         Path | None, typer.Option(metavar="FILE.npy", help="The mean of x x^H, in place of samples.")
     ] = None,
@@ -41,10 +107,14 @@ def command(
     look: Look = None,
     plot: Plot = None,
     samples: receiving.SampleCount = None,
+    duration_s: receiving.Duration = None,
     snapshots: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Snapshots behind --covariance, for counting sources.")
     ] = None,
-    alignment: receiving.AlignmentFile = None,
+    alignment: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="From hil align. A scan takes one for each tuning.  [default: the rig's]"),
+    ] = None,
     offset_hz: Annotated[float, typer.Option(metavar="X", help="The middle of --bandwidth-hz, from the centre.")] = 0.0,
     bandwidth_hz: Annotated[float | None, typer.Option(metavar="X", help="Listen to this much of the band.")] = None,
     forgetting: receiving.Forgetting = 1.0,
@@ -63,113 +133,49 @@ def command(
             help="Scale every channel to the same power.  [default: if it fits better]",
         ),
     ] = None,
-    remove_dc: Annotated[bool, typer.Option("--remove-dc", help="Take each channel's mean away.")] = False,
+    remove_dc: Annotated[
+        bool | None,
+        typer.Option("--remove-dc/--keep-dc", show_default=False, help="Take each channel's mean away, or never."),
+    ] = None,
+    corrections: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of corrections by direction.  [default: the rig's]")
+    ] = None,
+    known_bearing_deg: Annotated[
+        float | None, typer.Option(metavar="X", help="The transmitter is here. Add this point to --corrections.")
+    ] = None,
 ) -> Result:
-    """Find the directions of sources, from the rig's receiver, a recording or a covariance."""
-    rig = command_rig(rig_file)
-    array, towards = rig.array, rig.look if look is None else Direction.parse(look)
-    check_request(method, sources, array.elements)
-    Region.of(array, towards, scan)
+    """Find the directions of sources, once or over time, from the rig's receiver, a recording or a covariance."""
+    rig, follow = command_rig(rig_file), following.options()
     check_plot_name(plot)
-    if offset_hz and bandwidth_hz is None:
-        raise InputError("--offset-hz needs --bandwidth-hz.")
-    data: dict[str, Any] = {}
-    count: float | None = snapshots
-    if covariance is not None:
-        others = {
-            "--samples": samples,
-            "--alignment": alignment,
-            "--bandwidth-hz": bandwidth_hz,
-            "--forgetting": forgetting != 1,
-            "--remove-dc": remove_dc,
-        }
-        if clashing := origin.given() + [name for name, value in others.items() if value]:
-            raise InputError(f"{clashing[0]} is for samples, and cannot go with --covariance.")
-        matrix = read_covariance(covariance, array.elements, "pass them with --recording")
-        if not matrix.imag.any() and np.triu(matrix, 1).any():
-            _log.warning("%s is real. If its imaginary part was lost, each source has gained a false twin.", covariance)
-    else:
-        if snapshots is not None:
-            raise InputError("--snapshots describes a --covariance file. To limit what is read, give --samples.")
-        feed, running = receiving.Feed(rig, origin, alignment), CovarianceAndMean(array.elements, forgetting)
-        with feed.open():
-            rate_hz = feed.receiver.tuning().sample_rate_hz
-            for block in feed.blocks(samples):
-                x = block.samples
-                if remove_dc and bandwidth_hz is not None:
-                    x = x - x.mean(axis=1, keepdims=True)
-                running.update(x if bandwidth_hz is None else band_snapshots(x, offset_hz, bandwidth_hz, rate_hz))
-        matrix = _without_offset(running, feed, remove_dc) if bandwidth_hz is None else running.matrix()
-        # Under the window, neighbouring bins are only half independent.
-        count = max(1, running.snapshots / (1 if bandwidth_hz is None else 2))
-        data = feed.summary()
-    estimate = find_directions(
-        array,
-        matrix,
-        towards,
-        method=method,  # type: ignore[arg-type]
-        sources=sources,
-        snapshots=count,
-        scan=scan,  # type: ignore[arg-type]
-        loading=loading,
-        forward_backward=forward_backward,
-        subarrays=subarrays,
-        equalize=equalize,
-    )
-    if plot is not None:
-        from hil.reports.figures import save_figure
-        from hil.reports.receiver_figures import direction_figure
-
-        plot = saved(partial(save_figure, direction_figure(estimate), plot))
-    return _result(estimate, sources, {**data, "plot": plot}, counted_blind=count is None)
-
-
-def _without_offset(running: CovarianceAndMean, feed: receiving.Feed, asked: bool) -> Complexes:
-    """Writers disagree on whether the zero of cu8 is 127, 127.5 or 128, so a mean within one step is no signal."""
-    matrix, step = running.matrix(), feed.recording.step if feed.recording else 0.0
-    shows = running.mean_shows()
-    chance = 3 * np.sqrt(matrix.diagonal().real / running.snapshots)
-    if asked or (shows and step and (np.abs(running.mean()) < 1.5 * step + chance).all()):
-        return running.centred()
-    if shows:
-        _log.warning(
-            "The channels have a steady part at 0 Hz, which counts as a source. "
-            "If it is the receiver's own offset, add --remove-dc."
-        )
-    return matrix
-
-
-def _result(estimate: DirectionEstimate, asked: int | None, more: dict[str, Any], counted_blind: bool) -> Result:
-    arrivals = estimate.arrivals
-    data = {
-        "directions_deg": estimate.directions,
-        "levels_db": [each.level_db for each in arrivals],
-        "fits": [each.fit for each in arrivals],
-        "ambiguous_with_deg": [each.ambiguous_with for each in arrivals],
-        "sources": len(arrivals),
-        "sources_estimated": asked is None,
-        **{key: getattr(estimate, key) for key in ("method", "eigenvalues_db", "notes")},
-        **more,
+    check_outputs(plot)
+    if covariance is not None and origin.recording:
+        raise InputError("--recording is for samples, and cannot go with --covariance.")
+    options: dict[str, Any] = {"method": method, "sources": sources, "scan": scan, "loading": loading}
+    options |= {"forward_backward": forward_backward, "subarrays": subarrays, "equalize": equalize}
+    options |= {"samples": samples, "duration_s": duration_s, "offset_hz": offset_hz, "bandwidth_hz": bandwidth_hz}
+    options |= {
+        "look": None if look is None else Direction.parse(look),
+        "remove_dc": remove_dc,
+        "files": outputs.files(),
     }
-    rows = [
-        (
-            number,
-            f"{each.direction.theta_deg:.2f}",
-            f"{each.direction.phi_deg:.2f}",
-            f"{each.level_db:.1f}",
-            f"{each.fit:.3f}",
-            " ".join(f"({twin.theta_deg:.1f}, {twin.phi_deg:.1f})" for twin in each.ambiguous_with[:4])
-            + " ..." * (len(each.ambiguous_with) > 4),
-        )
-        for number, each in enumerate(arrivals, 1)
-    ]
-    lines = [table([("source", "theta deg", "phi deg", "peak dB", "fit", "or equally"), *rows], ">>>>><")] * bool(rows)
-    lines += [f"{len(arrivals)} source(s), counted from the eigenvalues."] * (asked is None)
-    lines += [*estimate.notes, *([f"Plot: {more['plot']}"] if more["plot"] else [])]
-    shortfall = None
-    if asked is None and not arrivals:
-        advice = "Give --snapshots, which sharpens the count," if counted_blind else "Take more samples,"
-        shortfall = f"No source stands above the noise. {advice} or give --sources."
-    elif len(arrivals) < (asked or 0):
-        shortfall = f"The spectrum has only {len(arrivals)} distinct peak(s), and {asked} sources were asked for."
-    return Result(data, "\n".join(lines), shortfall)
+    options |= {"recording": origin.opened(rig), "corrections": corrections}
+    if follow:
+        if covariance or snapshots or forgetting != 1 or known_bearing_deg is not None:
+            raise InputError(
+                "--covariance, --snapshots, --forgetting and --known-bearing-deg are for one plain answer. They cannot "
+                "go with --every-s, --each-signal or --frequency-hz."
+            )
+        run = track_bearings(rig, alignment=first.instead_of(alignment), **follow, **options)
+        return followed_result(run, plot, options["files"], once=following.every_s is None)
+    if len(alignment or ()) > 1:
+        raise InputError("Several alignments are for a scan that retunes the radio. Give one.")
+    options |= {"covariance": covariance, "snapshots": snapshots, "forgetting": forgetting}
+    with receiving.sample_progress() as progress:
+        options |= {"alignment": first.instead_of(alignment[0] if alignment else None), "progress": progress}
+        if known_bearing_deg is None:
+            found = finished(lambda: doa(rig, **options))
+        elif corrections is None:
+            raise InputError("--known-bearing-deg needs --corrections FILE, the table to add the point to.")
+        else:
+            found = finished(lambda: measure_correction(rig, corrections, known_bearing_deg, **options))
+    return answer_result(found, sources, plot, options["files"])

@@ -1,36 +1,31 @@
 """What the receiver commands share: where their samples come from, and how many to take."""
 
-import logging
-import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from drivers.receivers.settings import RigReceiver
+from hil.arrays import Direction
 from hil.cli.options import offer_options, parse_elements
-from hil.cli.output import Result, progress
+from hil.cli.output import Result, deferred_progress
 from hil.devices import Rig
-from hil.digital import Block, Receiver, sound_blocks
-from hil.digital.offsets import hears
-from hil.digital.stream import Tally
+from hil.digital.aligning import SIGNALS
 from hil.errors import InputError
 from hil.formats.limits import MAX_PORTS
 from hil.formats.recordings import Recording, open_recording
-from hil.formats.recordings.sigmf_writer import sigmf_paths
-from hil.formats.recordings.streams import BinaryStream
-
-_log = logging.getLogger(__name__)
-LIVE_SAMPLES = 262_144
+from hil.rig.radio.feed import LIVE_SAMPLES, AlignFirst, Progress
 
 Recordings = Annotated[
     list[Path] | None,
     typer.Option(
-        metavar="FILE", help="SigMF, .npy, .mat or raw, in the receiver's place. Repeat for a file a channel."
+        metavar="FILE",
+        help="SigMF, WAV, Heimdall frames, .npy, .mat or raw, in the receiver's place. "
+        "For a file a channel, repeat it, or give wildcards in quotes.",
     ),
 ]
 AlignmentFile = Annotated[
@@ -66,119 +61,84 @@ class Origin:
     channels: Channels = None
     variable: Variable = None
     sample_rate_hz: SampleRate = None
+    planar: Annotated[bool, typer.Option("--planar", help="A raw file holds its channels one after another.")] = False
+    header_bytes: Annotated[int, typer.Option(min=0, metavar="N", help="To skip at the start of a raw file.")] = 0
+    swap_iq: Annotated[
+        bool, typer.Option("--swap-iq", "--invert-spectrum", help="The recording has I and Q swapped, or is inverted.")
+    ] = False
+    start_s: Annotated[float, typer.Option(metavar="X", help="Begin this far into the recording.")] = 0.0
 
-    def given(self) -> list[str]:
-        return [f"--{key.replace('_', '-')}" for key, value in vars(self).items() if value]
-
-
-def with_origin(command: Callable[..., Result]) -> Callable[..., Result]:
-    """Offer the fields of ``Origin`` as options, and hand them to the command as its parameter ``origin``."""
-
-    @wraps(command)
-    def gathered(**options: Any) -> Result:
-        origin = Origin(**{each.name: options.pop(each.name) for each in fields(Origin)})
-        return command(origin=origin, **options)
-
-    offer_options(gathered, Origin, in_place_of="origin")
-    return gathered
-
-
-class Feed:
-    """A command's samples. Making one checks all that can be checked before a device is opened."""
-
-    def __init__(
-        self, rig: Rig, origin: Origin, alignment: Path | None = None, *, raw: bool = False, any_channels: bool = False
-    ) -> None:
-        if raw and alignment:
-            raise InputError("Give either --raw or --alignment.")
-        own = rig.devices.get("receiver")
-        bare: Receiver
-        if origin.recording:
-            bare = open_recording(
-                origin.recording,
-                rig.array,
-                channels=parse_elements(origin.channels, MAX_PORTS),
-                **{key: getattr(origin, key) for key in ("datatype", "file_channels", "variable", "sample_rate_hz")},
+    def opened(self, rig: Rig) -> Recording | None:
+        """The recording, or None for the rig's receiver."""
+        options = {key: value for key, value in vars(self).items() if key not in ("recording", "channels")}
+        if self.recording:
+            return open_recording(
+                self.recording, rig.array, channels=parse_elements(self.channels, MAX_PORTS), **options
             )
-        elif origin.given():
-            raise InputError(f"{origin.given()[0]} describes a file, so it needs --recording.")
-        elif own is None:
-            raise InputError(f"{rig.source} has no [receiver] section. Add one, or give --recording FILE.")
-        else:
-            bare = own.bare if isinstance(own, RigReceiver) else rig.device("receiver", Receiver)  # type: ignore[type-abstract]
-        named = own.alignment_path if isinstance(own, RigReceiver) else None
-        self.receiver = RigReceiver(bare, None if raw else alignment or named)
-        self.recording = bare if isinstance(bare, Recording) else None
-        self.tally = Tally()
-        self._rig = None if origin.recording else replace(rig, devices={**rig.devices, "receiver": self.receiver})
-        tuning = bare.tuning()
-        if not any_channels and tuning.channels != rig.array.elements:
-            raise InputError(
-                f"{rig.source}: the receiver has {tuning.channels} channels, but the array has "
-                f"{rig.array.elements} elements. This needs a channel for each element."
-            )
-        if self.recording is None and not hears(tuning, rig.array.frequency_hz):
-            _log.warning(
-                "The receiver is tuned to %.9g MHz, and the array is taken to hear %.9g MHz through a converter.",
-                *((tuning.frequency_hz or 0) / 1e6, rig.array.frequency_hz / 1e6),
-            )
-
-    @contextmanager
-    def open(self) -> Iterator[None]:
-        if self._rig is not None:
-            with self._rig.open("receiver"):
-                if "generator" in self._rig.devices:
-                    # It went on after the receiver had begun to fill its queue.
-                    self.receiver.discard()
-                yield
-            return
-        try:
-            self.receiver.open()
-            yield
-        finally:
-            self.receiver.close()
-
-    def blocks(self, samples: int | None, duration_s: float | None = None) -> Iterator[Block]:
-        """Sound blocks, with progress shown when there are many."""
-        if duration_s is not None:
-            if (rate_hz := self.receiver.tuning().sample_rate_hz) is None:
-                raise InputError("--duration-s needs the sample rate. Give --sample-rate-hz.")
-            samples = max(1, round(duration_s * rate_hz))
-        samples = samples or (None if self.recording else LIVE_SAMPLES)
-        total = min(samples or math.inf, self.recording.length if self.recording else math.inf)
-        stream = sound_blocks(self.receiver, samples, self.tally)
-        if total <= (1 << 24 if self.recording else LIVE_SAMPLES):
-            yield from stream
-            return
-        with progress("Samples, %", 100) as step:
-            shown = 0
-            for block in stream:
-                yield block
-                while shown + 1 <= 100 * self.tally.samples / total:
-                    shown += 1
-                    step("")
-
-    def check_output(self, out: Path) -> None:
-        streams = self.recording.streams if self.recording else ()
-        sources = {each.path.resolve() for each in streams if isinstance(each, BinaryStream)}
-        if sigmf_paths(out)[1].resolve() in sources:
-            raise InputError(f"{out}: it is the recording that is being read. Give --out another name.")
-
-    def summary(self) -> dict[str, Any]:
-        """For the command's JSON. What went wrong on the way is also given as warnings."""
-        tally = self.tally
-        for warning in tally.warnings():
-            _log.warning("%s", warning)
-        return {
-            "samples": tally.samples,
-            "gaps": tally.gaps,
-            "overflow_blocks": tally.rejected["overflow"],
-            "unsynchronized_blocks": tally.rejected["unsynchronized"],
-            "clipped_channels": [channel + 1 for channel in sorted(tally.clipped)],
-            "aligned": self.receiver.aligned,
-        }
+        if given := [key for key, value in vars(self).items() if value]:
+            advice = " For a radio, set swap_iq = true in [receiver]." * (given[0] == "swap_iq")
+            raise InputError(f"--{given[0].replace('_', '-')} describes a file, so it needs --recording.{advice}")
+        return None
 
 
-def check_length(samples: int | None, duration_s: float | None) -> None:
-    if duration_s is not None and (samples is not None or not 0 < duration_s < 1e9):
-        raise InputError("Give either --samples, or --duration-s with a time above zero.")
+@dataclass(frozen=True)
+class FirstAlignment:
+    """The options that align a radio and then measure, in one start."""
+
+    align_first: Annotated[
+        bool, typer.Option("--align-first", help="Align, pause while you switch the inputs, and then measure.")
+    ] = False
+    align_signal: Annotated[str, typer.Option(metavar="|".join(SIGNALS), help="As --signal of hil align.")] = "auto"
+    align_source: Annotated[str | None, typer.Option(metavar="T,P", help="As --source of hil align.")] = None
+    align_tolerance_deg: Annotated[float, typer.Option(min=0, metavar="X", help="As --tolerance-deg of hil align.")] = (
+        2.0
+    )
+
+    def instead_of(self, stored: Any) -> Any:
+        """The alignment for a job: one made now, or else what --alignment gave."""
+        if self == FirstAlignment():
+            return stored
+        if stored or not self.align_first:
+            raise InputError("The --align- options need --align-first, which cannot go with --alignment.")
+        source = None if self.align_source is None else Direction.parse(self.align_source)
+        return AlignFirst(_ask, self.align_signal, source, self.align_tolerance_deg)  # type: ignore[arg-type]
+
+
+def _ask(request: str) -> None:
+    print(request, file=sys.stderr)
+    if sys.stdin is None or not sys.stdin.readline():
+        raise InputError("--align-first waits for Enter, but standard input is closed. Run it in a terminal.")
+
+
+def grouped(**groups: type) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Offer the fields of each dataclass as options, and hand them to the command as the parameter of that name."""
+
+    def decorated(command: Callable[..., Result]) -> Callable[..., Result]:
+        @wraps(command)
+        def gathered(**options: Any) -> Result:
+            made = {
+                name: kind(**{each.name: options.pop(each.name) for each in fields(kind)})
+                for name, kind in groups.items()
+            }
+            return command(**made, **options)
+
+        for name, kind in groups.items():
+            offer_options(gathered, kind, in_place_of=name)
+        return gathered
+
+    return decorated
+
+
+@contextmanager
+def sample_progress() -> Iterator[Progress]:
+    """Shows the share of the samples that a job has read, if the job reports any."""
+    with deferred_progress("Samples, %") as step:
+        shown = 0
+
+        def show(share: float) -> None:
+            nonlocal shown
+            while shown + 1 <= 100 * share:
+                shown += 1
+                step(100)
+
+        yield show

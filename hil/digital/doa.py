@@ -1,7 +1,7 @@
 """Directions of arrival, from a covariance, on any array model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +43,10 @@ class DirectionEstimate:
     region: Region
     spectrum_db: Reals
     """On ``region.grid()``; NaN where nothing was searched."""
+    matrix: Complexes = field(default_factory=lambda: np.empty((0, 0), complex), repr=False)
+    """The covariance that was searched, after any equalizing and averaging."""
+    channels: Integers = field(default_factory=lambda: np.empty(0, int), repr=False)
+    """The elements that it describes."""
 
     @property
     def directions(self) -> list[Direction]:
@@ -136,7 +140,9 @@ def find_directions(
     if method == "music" and any(each.fit < _POOR_FIT for each in arrivals) and values[count - 1] < 2 * values[count]:
         notes.append("Sources this near the noise can mislead MUSIC. Compare with --method capon.")
     levels_db = power_db(values / values[0])
-    return DirectionEstimate(tuple(arrivals), method, count, levels_db, tuple(notes), region, spectrum_db)
+    return DirectionEstimate(
+        tuple(arrivals), method, count, levels_db, tuple(notes), region, spectrum_db, matrix, channels
+    )
 
 
 def _equalized(matrix: Complexes) -> Complexes:
@@ -197,7 +203,8 @@ def _direction_spread(
     return math.sqrt(spread / (2 * snapshots * max(np.vdot(slope, slope).real, 1e-300)))
 
 
-def _remarks(arrivals: list[Arrival], region: Region) -> list[str]:
+def region_notes(region: Region) -> list[str]:
+    """What the array's shape cannot tell."""
     notes = []
     if region.shape == "line":
         notes.append(
@@ -206,6 +213,11 @@ def _remarks(arrivals: list[Arrival], region: Region) -> list[str]:
         )
     elif region.shape == "flat" and region.side is not None:
         notes.append("A flat array cannot tell its two sides apart. The directions are on the side of look_deg.")
+    return notes
+
+
+def _remarks(arrivals: list[Arrival], region: Region) -> list[str]:
+    notes = region_notes(region)
     if any(len(each.ambiguous_with) > (region.side is not None) for each in arrivals):
         notes.append("Other directions give the same signals, as when elements are over half a wavelength apart.")
     if poor := [str(number) for number, each in enumerate(arrivals, 1) if each.fit < _POOR_FIT]:

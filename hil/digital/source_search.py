@@ -40,6 +40,10 @@ class SourceSearch:
             costs[flat @ side < -1e-3] = np.inf
         return costs.reshape(vectors.shape[:-1])
 
+    def heights(self, vectors: Reals) -> Reals:
+        """The spectrum in these directions. It is zero where nothing is searched."""
+        return self._estimator.height(self.cost(vectors))
+
     def peaks(self, count: int, fitting: Estimator) -> tuple[Reals, list[tuple[Reals, float, list[Reals]]]]:
         """The spectrum on the grid, and each source's vector, height and aliases."""
         grid = self._region.grid()

@@ -48,16 +48,6 @@ def band_power(signal: Samples, offset_hz: float, bandwidth_hz: float, sample_ra
     return float(power_spectrum(signal, bins) @ np.clip(inside, 0, 1))
 
 
-def band_snapshots(samples: Samples, offset_hz: float, bandwidth_hz: float, sample_rate_hz: float | None) -> Samples:
-    """A block's frequency bins within a band. Their covariance is that of the band alone, up to a factor."""
-    from scipy import fft
-
-    rate_hz, length = check_band(offset_hz, bandwidth_hz, sample_rate_hz), samples.shape[1]
-    inside = np.abs(fft.fftfreq(length, 1 / rate_hz) - offset_hz) <= bandwidth_hz / 2
-    window = np.hanning(length + 2)[1:-1] / np.sqrt(length)
-    return np.asarray(fft.fft(samples * window.astype(samples.real.dtype))[:, inside])
-
-
 class MeanSpectrum:
     """The power spectrum of a stream, from a bounded share of each block so that it costs little."""
 

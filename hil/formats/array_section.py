@@ -73,10 +73,13 @@ class CircularGeometry(Section):
     radius_wavelengths: PositiveFloat | None = None
     radius_m: PositiveFloat | None = None
     plane: Plane = "xy"
+    clockwise: bool = False
+    """Number the elements the other way round, as seen from +z for a ring in the xy plane."""
 
     def build(self, frequency_hz: float, taper: Taper | None, folder: Path) -> Array:
         _refuse(taper)
-        return Array.circular(frequency_hz=frequency_hz, **self.model_dump(exclude={"kind"}))
+        ring = Array.circular(frequency_hz=frequency_hz, **self.model_dump(exclude={"kind", "clockwise"}))
+        return Array(ring.positions_m[-np.arange(self.elements)], frequency_hz) if self.clockwise else ring
 
 
 class PositionsGeometry(Section):
@@ -160,6 +163,10 @@ class ArraySection(Section):
     circular_ports: bool = False
     polarization: PolarizationKey | None = None
     look_deg: Angles
+    heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    """The compass bearing of +x, with +z up."""
+    corrections: Annotated[str, Field(min_length=1)] | None = None
+    """A table of corrections by direction, for hil doa."""
 
     @model_validator(mode="before")
     @classmethod

@@ -6,17 +6,23 @@ from matplotlib.axes import Axes
 from hil.arrays.directions import angles_deg
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import power_db
+from hil.digital.compass import Compass
 from hil.digital.doa import DirectionEstimate
 from hil.digital.regions import Region
 from hil.digital.spectra import bin_offsets
+from hil.reports.bearing_figures import draw_compass
 from hil.reports.figures import BLUE, GREY, ORANGE, RED, Figure, panels
 
 _TITLES = {"music": "MUSIC", "capon": "Capon", "bartlett": "Bartlett"}
 _MOST_CELLS = 400
 
 
-def direction_figure(estimate: DirectionEstimate) -> Figure:
-    figure, (spectrum, values) = panels(2, columns=2, height=4.8)
+def direction_figure(estimate: DirectionEstimate, compass: Compass | None = None) -> Figure:
+    """The spatial spectrum and the eigenvalues, after a compass if the heading is known."""
+    count = 2 if compass is None or compass.heading_deg is None else 3
+    figure, (*rose, spectrum, values) = panels(count, columns=count, height=4.8)
+    if rose and compass is not None:
+        draw_compass(rose[0], estimate, compass)
     draw_directions(spectrum, estimate)
     numbers = np.arange(1, len(estimate.eigenvalues_db) + 1)
     for part, colour, label in (
@@ -50,9 +56,7 @@ def draw_directions(axes: Axes, estimate: DirectionEstimate) -> None:
         mesh = axes.pcolormesh(*_places(region, grid), levels, shading="gouraud", cmap="viridis", rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label="dB from the peak", shrink=0.85)
         axes.set(xlabel=_axis_labels(region)[0], ylabel=_axis_labels(region)[1])
-        axes.set(
-            **({"ylim": (180, 0)} if region.side is None else {"aspect": 1, "xlim": (-1.1, 1.1), "ylim": (-1.1, 1.1)})
-        )
+        axes.set(**({"ylim": (180, 0)} if region.side is None else {"aspect": 1, "xlim": (-99, 99), "ylim": (-99, 99)}))
     for number, arrival in enumerate(estimate.arrivals, 1):
         twins = [each for each in arrival.ambiguous_with if region.side is None or each.vector @ region.side >= 0]
         for direction in (arrival.direction, *twins):
@@ -69,7 +73,11 @@ def draw_directions(axes: Axes, estimate: DirectionEstimate) -> None:
 def _places(region: Region, vectors: Reals) -> tuple[Reals, Reals]:
     local = vectors @ region.frame.T
     if region.angles == 2:
-        return angles_deg(vectors)[::-1] if region.side is None else (local[..., 0], local[..., 1])
+        if region.side is None:
+            return angles_deg(vectors)[::-1]
+        # The distance from the middle of the map is the angle from the array's normal.
+        polar_deg, turn_deg = angles_deg(local)
+        return polar_deg * np.cos(np.radians(turn_deg)), polar_deg * np.sin(np.radians(turn_deg))
     turn = (
         angles_deg(vectors)[1]
         if abs(region.frame[2, 2]) > 0.999
@@ -88,8 +96,8 @@ def _axis_labels(region: Region) -> list[str]:
         )
 
     if region.angles == 2:
-        cosines = [f"direction cosine along {named(axis)}" for axis in region.frame[:2]]
-        return ["phi, degrees", "theta, degrees"] if region.side is None else cosines
+        tilts = [f"degrees from {named(region.frame[2])} towards {named(axis)}" for axis in region.frame[:2]]
+        return ["phi, degrees", "theta, degrees"] if region.side is None else tilts
     along = f"degrees from {named(region.frame[0])} towards {named(region.frame[1])}"
     return ["phi, degrees" if abs(region.frame[2, 2]) > 0.999 else along]
 

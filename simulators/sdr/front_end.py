@@ -7,14 +7,17 @@ import numpy as np
 from hil.arrays import Direction
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import SPEED_OF_LIGHT_M_S
+from hil.digital.offsets import at_offset
 from hil.errors import InputError
-from hil.formats.settings import located, validate
+from hil.formats.settings import located, resolve, validate
 from simulators.bench import Bench
 from simulators.sdr.settings import Input, ReceiverSection, SignalSection
 from simulators.sdr.waveforms import PERIOD, Waveform, waveform
 
 _HEADROOM_DB = 15.0
 _MOST_CHANNELS = 64
+_STILL_DEG = 0.05
+"""A turning source moves in steps no larger than this."""
 
 
 class FrontEnd:
@@ -81,7 +84,7 @@ class FrontEnd:
 
     def capture(self, count: int, source: Input | None = None) -> Complexes:
         """The next samples, shape (channels, count), quantized and clipped at full scale 1."""
-        places, source = (self.clock + np.arange(count)) % PERIOD, source or self.input
+        places, source = (self.clock + np.arange(count)) % PERIOD, source or self._connected()
         group = self.bench.array.elements // self.channels
         applied = self.bench.excitation_now()
         volts = self._antennas(places, applied) if source == "antennas" else self._reference(source)[:, places]
@@ -92,6 +95,10 @@ class FrontEnd:
         top = 2 ** (self.adc_bits - 1)
         parts = np.ascontiguousarray(volts * self.scales[:, None]).view(float)
         return np.asarray((np.clip(np.round(top * parts), -top, top - 1) / top).view(complex))
+
+    def _connected(self) -> Input:
+        name = self.settings.switch_file
+        return "noise" if name is not None and resolve(self.bench.folder, name).exists() else self.input
 
     def clipped(self, samples: Complexes) -> list[bool]:
         rail = 1 - 2.0 ** (1 - self.adc_bits)
@@ -108,18 +115,33 @@ class FrontEnd:
     def _antennas(self, places: np.ndarray, applied: Complexes) -> Complexes:
         scene, now = self.bench.scene, self.bench.readings
         total = np.zeros((self.channels, len(places)), dtype=complex)
-        for number, source in enumerate(scene.sources):
-            if not scene.is_on(source, now):
+        times_s = (self.clock + np.arange(len(places))) / self._tuning[1]
+        for number, (source, signal) in enumerate(zip(scene.sources, self.signals, strict=True)):
+            keyed, age_s = times_s >= signal.start_s, times_s - signal.start_s
+            if signal.keying_s:
+                keyed &= age_s % sum(signal.keying_s) < signal.keying_s[0]
+            in_band = abs(self._tuning[0] - self.nominal_frequency_hz - signal.offset_hz) < 3 * self._tuning[1]
+            if not (scene.is_on(source, now) and keyed.any() and in_band):
                 continue
             paths = [(scene.direction(source, now), 1 + 0j)]
             for echo in source.echoes:
                 gain = 10 ** (echo.gain_db / 20) * np.exp(1j * np.radians(echo.phase_deg))
                 paths.append((Direction(*echo.direction_deg), gain))
             for path, (direction, gain) in enumerate(paths):
-                elements = scene.array.response(direction.theta_deg, direction.phi_deg) * applied
-                channels = gain * 10 ** (source.power_dbm / 20) * elements.reshape(self.channels, -1).sum(axis=1)
-                total += channels[:, None] * self._period(number, path, direction)[:, places]
+                wave = gain * 10 ** (source.power_dbm / 20) * self._period(number, path, direction)[:, places]
+                total += wave * self._steered(direction, 0 if path else signal.turn_deg_s, times_s, applied) * keyed
         return total
+
+    def _steered(self, direction: Direction, turn_deg_s: float, times_s: Reals, applied: Complexes) -> Complexes:
+        """Each channel's response at the tuned frequency: one column, or one for each sample if the source turns."""
+        step = min(len(times_s), max(1, int(_STILL_DEG * self._tuning[1] / abs(turn_deg_s)))) if turn_deg_s else 0
+        phi_deg = direction.phi_deg + turn_deg_s * (
+            times_s[::step] + step / 2 / self._tuning[1] if step else np.zeros(1)
+        )
+        array = at_offset(self.bench.scene.array, self._tuning[0] - self.nominal_frequency_hz)
+        elements = array.response(direction.theta_deg, phi_deg % 360) * applied
+        channels = elements.reshape(len(phi_deg), self.channels, -1).sum(axis=2).T
+        return np.asarray(np.repeat(channels, step, axis=1)[:, : len(times_s)] if step else channels)
 
     def _period(self, source: int, path: int, direction: Direction) -> Complexes:
         """A path's envelope at each channel. A drifting source keeps the envelope delays of where it was first."""

@@ -20,6 +20,12 @@ class SignalSection(Section):
     rolloff: Annotated[float, Field(gt=0, le=1)] = 0.35
     echo_delays_s: tuple[NonNegativeFloat, ...] = ()
     """One for each of the source's echoes."""
+    turn_deg_s: float = 0.0
+    """How fast its phi grows, in the receiver's own time."""
+    keying_s: tuple[PositiveFloat, PositiveFloat] | None = None
+    """It is on for so long, and then off for so long, again and again."""
+    start_s: NonNegativeFloat = 0.0
+    """When it first comes on."""
 
 
 class ReceiverSection(Section):
@@ -39,6 +45,8 @@ class ReceiverSection(Section):
     phases_deg: tuple[float, ...] | None = None
     input: Input = "antennas"
     """Or a source that is split equally between the channels, for ``hil align``."""
+    switch_file: str | None = None
+    """While this file exists, split noise feeds the channels. It stands for moving the cables."""
     drop_at: tuple[PositiveInt, ...] = ()
     """The blocks, counting from 1, in which samples are lost."""
     drop_samples: PositiveInt = 100

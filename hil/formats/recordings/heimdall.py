@@ -130,7 +130,8 @@ def read_heimdall(paths: Sequence[Path]) -> Recording:
         each.frames * each.first.is_data for each in usable
     ):
         _log.warning("%s: %d frame(s) are left out: they are not synchronized, or have other gains.", name, left)
-    segments, start, lost, index = [], 0, 0, None
+    segments, start, lost = [], 0, 0
+    index: int | None = None
     for run in usable:
         first = run.first
         between = None if index is None else first.frames_since(index)

@@ -1,6 +1,7 @@
 """From file names to a recording, whatever the format."""
 
 import logging
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -91,7 +92,7 @@ def open_recording(
     """
     if header_bytes < 0:
         raise InputError(f"A header cannot have {header_bytes} bytes.")
-    names = list(paths) if isinstance(paths, list | tuple) else [paths]
+    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     files = named_files(names, described=bool(datatype or file_channels or planar or header_bytes))
     expected = file_channels or (1 if len(files) > 1 else array.elements if array else None)
     layout = _Layout(expected, datatype, variable, planar, header_bytes)

@@ -94,10 +94,15 @@ class Recording:
         return max((kind.step for each in self.streams if (kind := sample_type(each))), default=0.0)
 
     @property
+    def first(self) -> int:
+        """How many samples' time lies ahead of the first that is played."""
+        return next((each.start + each.lost for each in self._played), 0)
+
+    @property
     def span(self) -> int:
         """From the first sample that is played to the last, counting those that are known to be missing."""
         played = self._played
-        return played[-1].stop + played[-1].lost - played[0].start - played[0].lost if played else 0
+        return played[-1].stop + played[-1].lost - self.first if played else 0
 
     @property
     def longest_run(self) -> int:

@@ -90,7 +90,7 @@ class BinaryStream:
         with file_errors(self.path, "read"), self.path.open("rb") as file:
             for first, row in zip(firsts, parts, strict=True):
                 file.seek(self.offset + first * self.kind.size)
-                if file.readinto(row.view(np.uint8)) != row.nbytes:
+                if file.readinto(row.data) != row.nbytes:
                     raise InputError(f"{self.path}: it was cut short while it was being read.")
         values = self.kind.decoded(parts)
         return np.ascontiguousarray(values.reshape(count, self.channels).T) if self.interleaved else values

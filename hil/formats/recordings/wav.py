@@ -57,7 +57,7 @@ def read_wav(path: Path) -> Recording:
 
 def _chunks(path: Path) -> tuple[dict[bytes, bytes], int, int]:
     """The start of each chunk ahead of the samples; and the offset and stated size of the samples."""
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     with file_errors(path, "read"), path.open("rb") as file:
         file.seek(12)
         for _ in range(_MOST_CHUNKS):

@@ -1,0 +1,245 @@
+"""The signals in one narrow part of the band: their directions, levels and times, and how far to trust each."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hil.arrays import Array, Direction
+from hil.arrays.types import Complexes, Reals
+from hil.arrays.units import power_db
+from hil.digital.cells import Cells
+from hil.digital.doa import Arrival, DirectionEstimate, find_directions
+from hil.digital.estimators import Estimator, Method, check_request, eigen
+from hil.digital.offsets import at_offset
+from hil.digital.regions import Region, Scan
+from hil.digital.source_search import SourceSearch
+
+_HALF_CONFIDENT_MISFIT = 0.12
+"""A fit this far below 1 halves the confidence. Channels at random phases on a ring of five miss by about 0.25."""
+_HALF_CONFIDENT_DEG = 5.0
+_CLOSE_BEAMS = 0.25
+"""Peaks this near each other may be one source that moved, or one that is wide in frequency."""
+_LEAKAGE = 3e-4
+"""The share of a smeared source's power that its first derivatives may leave unexplained."""
+_KEYED_OFF = 0.1
+"""Below this share of its highest power, a signal counts as off."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """How directions are looked for. The fields are the arguments of ``find_directions``."""
+
+    look: Direction
+    method: Method = "music"
+    sources: int | None = None
+    scan: Scan = "auto"
+    loading: float = 0.0
+    forward_backward: bool = False
+    subarrays: int = 1
+    equalize: bool | None = None
+
+    def region(self, array: Array) -> Region:
+        """Where the search runs. A request that does not suit the array is refused."""
+        check_request(self.method, self.sources, array.elements)
+        return Region.of(array, self.look, self.scan)
+
+    def run(self, array: Array, covariance: Complexes, snapshots: float | None) -> DirectionEstimate:
+        return find_directions(array, covariance, snapshots=snapshots, **vars(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One source, as it was heard in one stretch of time."""
+
+    direction: Direction
+    frequency_hz: float
+    """The middle of its power."""
+    bandwidth_hz: float
+    """The width of the bins in which it was heard. Zero if the sample rate is not known."""
+    power_dbfs: float
+    """On one channel, while it was on."""
+    snr_db: float
+    """On one channel, in those bins, while it was on."""
+    fit: float
+    """As for ``Arrival``."""
+    uncertainty_deg: float
+    """The rms error to expect from the noise, or from the misfit if that is more."""
+    ambiguous_with: tuple[Direction, ...]
+    aliases: int
+    """How many of those lie among the directions that were searched."""
+    on: tuple[tuple[float, float], ...]
+    """When it was on, as fractions of the stretch."""
+    spectrum: SourceSearch = field(repr=False)
+    """Gives the spatial spectrum in which it was found."""
+    track: int = 0
+    """The number of its track, from 1. Zero if it is not being followed."""
+    bearing_deg: float | None = None
+    """From north through east, if the array's heading is known."""
+    listened_hz: float | None = None
+    """The listed frequency at which it was heard, if there is a list."""
+
+    @property
+    def confidence(self) -> float:
+        """A score from 0 to 1, and no probability. A poor fit, a large uncertainty and an alias each lower it."""
+        fitting = 0.5 ** (((1 - self.fit) / _HALF_CONFIDENT_MISFIT) ** 2)
+        return float(fitting / (1 + (self.uncertainty_deg / _HALF_CONFIDENT_DEG) ** 2) / (1 + self.aliases))
+
+
+def separation_rad(region: Region, first: Reals, second: Reals) -> float:
+    """Between two unit vectors, as far as the array can tell: a flat one sees only their parts in its plane."""
+    step = first - second
+    return float(np.linalg.norm(step if region.side is None else step - (step @ region.side) * region.side))
+
+
+def middle_hz(cells: Cells) -> float:
+    """The offset about which the power that the channels share is balanced."""
+    bins = cells.sums.sum(axis=0)
+    shared = np.abs(bins).sum(axis=(1, 2)) - np.einsum("bii->b", np.abs(bins))
+    return float(np.average(cells.offsets_hz, weights=np.maximum(shared, 0) + 1e-300))
+
+
+class NarrowBand:
+    """Cells so close in frequency that one set of steering vectors serves them.
+
+    Parameters
+    ----------
+    array
+        At the receiver's centre frequency.
+    cells
+        What was heard.
+    search
+        How to look for directions.
+    snapshots
+        What the cells are worth, if that is known better than they tell.
+    """
+
+    def __init__(self, array: Array, cells: Cells, search: Search, snapshots: float | None = None) -> None:
+        self._centre_hz, self._cells, self._search = array.frequency_hz, cells, search
+        self._array, self._matrix = at_offset(array, middle_hz(cells)), cells.matrix()
+        self.snapshots = snapshots or cells.snapshots()
+        self.estimate = search.run(self._array, self._matrix, self.snapshots)
+
+    def signals(self, arrivals: tuple[Arrival, ...] | None = None) -> list[Signal]:
+        """The arrivals given, or else the distinct ones, each measured through a beam that nulls the others."""
+        arrivals = self.distinct() if arrivals is None else arrivals
+        if not arrivals:
+            return []
+        estimate, cells, live = self.estimate, self._cells, self._matrix.diagonal().real > 0
+        steering = np.array([self._response(each.direction) * live for each in arrivals]).T
+        beams, values = np.linalg.pinv(steering), np.linalg.eigvalsh(self._matrix[np.ix_(live, live)])
+        noise = max(float(values[: max(1, len(values) - estimate.sources)].mean()), 1e-10 * float(values[-1]))
+        outputs = np.einsum("ki,sbik->ksb", beams, cells.sums @ beams.conj().T).real
+        levels, vectors = eigen(estimate.matrix)
+        estimator = Estimator(self._search.method, levels, vectors, estimate.sources)
+        spectrum = SourceSearch(self._array, estimate.channels, estimate.region, estimator, self._search.look)
+        found = []
+        for arrival, beam, output, response in zip(arrivals, beams, outputs, steering.T, strict=True):
+            floor = noise * float(np.vdot(beam, beam).real)
+            by_slice = output.sum(axis=1) / cells.frames - floor
+            on = self._is_on(by_slice, floor)
+            power = max(float(np.average(by_slice[on], weights=cells.frames[on])), 1e-6 * floor)
+            by_bin = np.maximum(output[on].sum(axis=0) / cells.frames[on].sum() - floor / output.shape[1], 1e-300)
+            heard = cells.offsets_hz[by_bin >= 0.01 * by_bin.max()]
+            level = power * float(np.mean(np.abs(response[live]) ** 2))
+            snapshots = self.snapshots * cells.frames[on].sum() / cells.frames.sum()
+            side = estimate.region.side
+            found.append(
+                Signal(
+                    arrival.direction,
+                    self._centre_hz + float(np.average(cells.offsets_hz, weights=by_bin)),
+                    float(np.ptp(heard)) + cells.bin_hz,
+                    float(power_db(level)),
+                    float(power_db(level / noise)),
+                    arrival.fit,
+                    self._uncertainty_deg(arrival, response, steering @ beams, power / noise, snapshots),
+                    arrival.ambiguous_with,
+                    sum(side is None or bool(each.vector @ side >= 0) for each in arrival.ambiguous_with),
+                    joined_spans([(float(start), float(stop)) for start, stop in cells.edges[on]]),
+                    spectrum,
+                )
+            )
+        return found
+
+    def distinct(self) -> tuple[Arrival, ...]:
+        """The arrivals that are sources in their own right.
+
+        A source that moves, or is wide in frequency, raises further eigenvalues, along the derivatives of its
+        steering vector. A peak that those derivatives explain is part of it.
+        """
+        estimate, search = self.estimate, self._search
+        if search.sources or len(estimate.arrivals) < 2:
+            return estimate.arrivals
+        matrix, values = estimate.matrix, eigen(estimate.matrix)[0]
+        noise = float(values[estimate.sources :].mean())
+        chance = 1.2 + 4 / math.sqrt(self.snapshots)
+        positions = self._array.positions_m[estimate.channels]
+        axes, extents, _ = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
+        axes = axes[:, extents > 0.05 * extents[0]]
+
+        def response(arrival: Arrival) -> Complexes:
+            vector = self._response(arrival.direction)[estimate.channels]
+            return np.asarray(vector / np.linalg.norm(vector))
+
+        def power(vector: Complexes) -> float:
+            return float((vector.conj() @ matrix @ vector).real / max(np.vdot(vector, vector).real, 1e-300))
+
+        def is_part_of(arrival: Arrival, source: Arrival, others: list[Arrival]) -> bool:
+            known = np.column_stack([*map(response, others), response(source)[:, None] * axes])
+            if known.shape[1] >= len(matrix):
+                return self._are_close(arrival, source, _CLOSE_BEAMS / 4)
+            rest = response(arrival) - known @ np.linalg.lstsq(known, response(arrival), rcond=None)[0]
+            plain = np.column_stack([response(each) for each in others])
+            alone = response(arrival) - plain @ np.linalg.lstsq(plain, response(arrival), rcond=None)[0]
+            return power(rest) < chance * noise + min(_LEAKAGE * power(response(source)), 0.02 * power(alone))
+
+        groups: list[list[Arrival]] = []
+        for arrival in sorted(estimate.arrivals, key=lambda each: -power(response(each)) * each.fit**8):
+            leaders = [group[0] for group in groups]
+            owner = next((group for group in groups if is_part_of(arrival, group[0], leaders)), None)
+            if owner is None:
+                groups.append([arrival])
+            elif self._are_close(arrival, owner[0], _CLOSE_BEAMS):
+                owner.append(arrival)
+        if len(groups) == 1:
+            return replace(search, sources=1).run(self._array, self._matrix, self.snapshots).arrivals
+        middles = (Direction.from_vector(np.sum([each.direction.vector for each in group], axis=0)) for group in groups)
+        return tuple(replace(group[0], direction=middle) for group, middle in zip(groups, middles, strict=True))
+
+    def _are_close(self, first: Arrival, second: Arrival, beams: float) -> bool:
+        region = self.estimate.region
+        return separation_rad(region, first.direction.vector, second.direction.vector) < beams * region.beam_rad
+
+    def _response(self, direction: Direction) -> Complexes:
+        return self._array.response(direction.theta_deg, direction.phi_deg)
+
+    def _is_on(self, powers: Reals, floor: float) -> np.ndarray:
+        """Which slices hold a signal. One too weak to judge slice by slice counts as on throughout."""
+        chance = 4 * floor / np.sqrt(self._cells.frames * self._cells.snapshots_a_frame())
+        on = powers > np.maximum(_KEYED_OFF * powers.max(), chance)
+        return on if (powers > 3 * chance).any() else np.ones(len(powers), dtype=bool)
+
+    def _uncertainty_deg(
+        self, arrival: Arrival, response: Complexes, projector: Complexes, snr: float, snapshots: float
+    ) -> float:
+        """Across the direction, about the pole of the search: the Cramer-Rao bound (Stoica and Nehorai 1989)."""
+        frame, vector = self.estimate.region.frame, arrival.direction.vector
+        across = np.cross(frame[2], vector)
+        across = across / np.linalg.norm(across) if np.linalg.norm(across) > 1e-6 else frame[0]
+        slope = self._array.wavenumber_rad_m * (self._array.positions_m @ across) * response
+        slope = slope - projector @ slope
+        steepness, gain = max(float(np.vdot(slope, slope).real), 1e-12), float(np.vdot(response, response).real)
+        from_noise = (1 + 1 / (gain * snr)) / (2 * snapshots * snr * steepness)
+        from_misfit = max(1 - arrival.fit, 0) * gain / (2 * (len(response) - 1) * steepness)
+        return min(math.degrees(math.sqrt(max(from_noise, from_misfit))), 180.0)
+
+
+def joined_spans(spans: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """In order, with those that touch or overlap made into one."""
+    joined: list[tuple[float, float]] = []
+    for start, stop in sorted(spans):
+        if joined and start <= joined[-1][1] + 1e-9:
+            joined[-1] = joined[-1][0], max(stop, joined[-1][1])
+        else:
+            joined.append((start, stop))
+    return tuple(joined)

@@ -1,0 +1,110 @@
+"""The job of ``hil align``."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hil.arrays import Direction
+from hil.devices import Rig
+from hil.digital import Alignment
+from hil.digital.aligning import AlignmentFit, Signal, check_signal
+from hil.digital.stream_alignment import FITTED_SAMPLES, align_stream
+from hil.errors import InputError, UnsavedError
+from hil.files import PathLike, check_writable
+from hil.formats.alignment_file import write_alignment
+from hil.rig.radio.feed import Feed, Intake, Progress, RecordingLike, check_length
+from hil.rig.radio.scanning import retuned
+
+_MOST_FITTED = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class AlignmentResult:
+    """What ``align`` found."""
+
+    fit: AlignmentFit
+    doubt: str | None
+    """Why the alignment is rejected, or None if it holds."""
+    fitted_samples: int
+    intake: Intake
+    one_start_only: bool
+    """The radio's next start will give it new phases."""
+    file: Path | None = None
+
+    @property
+    def alignment(self) -> Alignment:
+        """For the ``alignment`` of the other jobs. A rejected one makes them warn."""
+        return replace(self.fit.alignment, rejected=self.doubt or "")
+
+
+def align(
+    rig: Rig,
+    recording: RecordingLike | None = None,
+    *,
+    out: PathLike | None = None,
+    signal: Signal = "auto",
+    source: Direction | None = None,
+    samples: int | None = None,
+    duration_s: float | None = None,
+    tolerance_deg: float = 2.0,
+    frequency_hz: float | None = None,
+    progress: Progress | None = None,
+) -> AlignmentResult:
+    """Measure each channel's delay, gain and phase, and test them on samples that they were not fitted to.
+
+    Parameters
+    ----------
+    rig
+        Its receiver is read, unless there is a recording. It may be open already.
+    recording
+        File names, or what ``open_recording`` gave.
+    out
+        The file to write. A rejected alignment goes to ``NAME.rejected.toml`` instead.
+    signal
+        ``"noise"`` for any wide signal, ``"tone"``, or ``"auto"``.
+    source
+        The direction of a far source. Without it, a splitter feeds all channels alike.
+    samples
+        How many to read and fit. By default 131,072 are fitted, and the rest of a recording tests the fit.
+    duration_s
+        How long to read, in place of ``samples``. What follows the first 131,072 samples tests the fit.
+    tolerance_deg
+        The largest error that is accepted.
+    frequency_hz
+        Tune the radio here, in place of the rig's frequency.
+    progress
+        It is called with the share of a long recording that has been read.
+
+    Returns
+    -------
+    AlignmentResult
+        Its ``doubt`` is None if the alignment holds.
+    """
+    check_signal(signal)
+    check_length(samples, duration_s)
+    if not tolerance_deg > 0:
+        raise InputError(f"--tolerance-deg must be above zero, but is {tolerance_deg:g}.")
+    if frequency_hz is not None:
+        if recording is not None:
+            raise InputError("--frequency-hz tunes a radio, so it cannot go with a recording.")
+        rig = retuned(rig, frequency_hz)
+    feed = Feed(rig, recording, raw=True, any_channels=source is None)
+    feed.check_outputs([out])
+    if out is not None:
+        check_writable(out)
+    if (played := feed.recording) is not None:
+        if played.aligned:
+            raise InputError(f"{played.name}: it was aligned as it was captured. Capture it with --raw.")
+        played.calibrating = source is None and any(each.calibration for each in played.segments)
+    one_start_only = bool(feed.receiver.scrambled)
+    with feed.open():
+        blocks = feed.blocks(feed.count(samples, duration_s) or (None if played else FITTED_SAMPLES), progress)
+        most = min(samples or FITTED_SAMPLES, _MOST_FITTED)
+        fit, fitted = align_stream(blocks, feed.receiver.tuning(), most, signal, rig.array, source)
+    result = AlignmentResult(fit, fit.doubt(tolerance_deg), fitted, feed.intake(), one_start_only)
+    if out is None:
+        return result
+    path = Path(out).with_name(f"{Path(out).stem}.rejected{Path(out).suffix}") if result.doubt else out
+    try:
+        return replace(result, file=write_alignment(path, result.alignment))
+    except InputError as error:
+        raise UnsavedError(str(error), result) from error

@@ -1,0 +1,182 @@
+"""The jobs of ``hil capture`` and ``hil beamform``, which both write samples."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hil.arrays.types import Complexes
+from hil.devices import Rig
+from hil.digital import Beam, Beamformer, Block, Tuning
+from hil.digital.beamformer import DEFAULT_BLOCK_SAMPLES
+from hil.digital.spectra import MeanSpectrum
+from hil.errors import DeviceError, Interrupted
+from hil.files import PathLike, check_writable
+from hil.formats.recordings import SigmfWriter
+from hil.formats.recordings.sigmf_writer import sigmf_paths
+from hil.rig.radio.feed import AlignmentLike, Feed, Intake, Progress, RecordingLike, check_length
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What ``capture`` wrote."""
+
+    recording: Path
+    """The metadata."""
+    data: Path
+    tuning: Tuning
+    intake: Intake
+
+
+@dataclass(frozen=True, eq=False)
+class FormedBeam(Capture):
+    """What ``beamform`` wrote. Its tuning is that of the samples that went in."""
+
+    samples: int
+    weights: Complexes
+    """The latest, shape (sub-bands, elements)."""
+    before: MeanSpectrum
+    """Of channel 1."""
+    after: MeanSpectrum
+    wanted_signal_seen: bool | None
+    """None for a beam that does not look for it."""
+    notes: list[str]
+
+
+def capture(
+    rig: Rig,
+    out: PathLike,
+    recording: RecordingLike | None = None,
+    *,
+    samples: int | None = None,
+    duration_s: float | None = None,
+    alignment: AlignmentLike | None = None,
+    raw: bool = False,
+    progress: Progress | None = None,
+) -> Capture:
+    """Record the rig's receiver as SigMF. What is written survives any stop.
+
+    Parameters
+    ----------
+    rig
+        It may be open already.
+    out
+        The recording's name. One that ends in .cfile gives a raw file for GNU Radio, with its metadata beside it.
+    recording
+        Convert this, in place of reading the receiver.
+    samples, duration_s
+        How much to record.
+    alignment
+        A file, an ``Alignment`` or an ``AlignFirst``. The default is the file that the rig names.
+    raw
+        Apply no alignment.
+    progress
+        It is called with the share of a long capture that is done.
+    """
+    check_length(samples, duration_s)
+    feed = Feed(rig, recording, alignment, raw=raw, any_channels=True)
+    _check_output(feed, out)
+    with feed.open():
+        tuning, name = feed.receiver.tuning(), rig.description.get("name", "")
+        began_s = feed.recording.began_s if feed.recording else None
+        writer = SigmfWriter(
+            out, tuning, array=rig.array, aligned=feed.receiver.aligned, description=name, began_s=began_s
+        )
+        with _keeping(writer):
+            for block in feed.blocks(feed.count(samples, duration_s), progress):
+                writer.write(block)
+    return Capture(writer.meta_path, writer.data_path, tuning, feed.intake())
+
+
+def beamform(
+    rig: Rig,
+    out: PathLike,
+    recording: RecordingLike | None = None,
+    *,
+    beam: Beam | None = None,
+    sub_bands: int = 1,
+    block_samples: int = DEFAULT_BLOCK_SAMPLES,
+    samples: int | None = None,
+    duration_s: float | None = None,
+    alignment: AlignmentLike | None = None,
+    progress: Progress | None = None,
+) -> FormedBeam:
+    """Form one beam from the rig's receiver or a recording, and write it as one channel.
+
+    Parameters
+    ----------
+    rig, out, recording, samples, duration_s, alignment, progress
+        As for ``capture``.
+    beam
+        The direction and the method. The default is MVDR towards the rig's look direction.
+    sub_bands
+        How many equal bands get weights of their own.
+    block_samples
+        Between one set of weights and the next.
+    """
+    check_length(samples, duration_s)
+    feed, beam = Feed(rig, recording, alignment), beam or Beam(rig.look)
+    _check_output(feed, out)
+    # Made once before any device is opened, for its checks.
+    asked = feed.receiver.tuning()
+    asked = asked if feed.recording else replace(asked, sample_rate_hz=asked.sample_rate_hz or 1.0)
+    Beamformer(feed.array, beam, block_samples=block_samples, sub_bands=sub_bands, tuning=asked)
+    if feed.recording is not None:
+        feed.recording.block_samples = max(block_samples, DEFAULT_BLOCK_SAMPLES)
+    with feed.open():
+        tuning = feed.receiver.tuning()
+        former = Beamformer(feed.array, beam, block_samples=block_samples, sub_bands=sub_bands, tuning=tuning)
+        single = Tuning(1, tuning.frequency_hz, tuning.sample_rate_hz)
+        with _keeping(writer := SigmfWriter(out, single, description=f"{beam.method} beam towards {beam.look}")):
+            before, after = form_beam(feed.blocks(feed.count(samples, duration_s), progress), former, writer)
+    seen = former.found_wanted if beam.method in ("mvdr", "lcmv") and beam.pointing_error_deg != 0 else None
+    if seen is False:
+        feed.warn(
+            f"No source was seen near {beam.look}. That is as it should be for a signal below the noise. A strong one "
+            "is cancelled: check its direction with hil doa, and the alignment, or raise --pointing-error-deg."
+        )
+    notes = [] if beam.method == "power-inversion" else feed.alignment_notes()
+    paths = writer.meta_path, writer.data_path
+    return FormedBeam(*paths, tuning, feed.intake(), writer.samples, former.weights, before, after, seen, notes)
+
+
+def form_beam(blocks: Iterable[Block], former: Beamformer, writer: SigmfWriter) -> tuple[MeanSpectrum, MeanSpectrum]:
+    """Write the beam, and give the spectra of the first channel and of the output."""
+    before, after, gap, skipped = MeanSpectrum(), MeanSpectrum(), False, 0
+
+    def put(output: np.ndarray, clipped: bool = False) -> None:
+        nonlocal gap, skipped
+        after.update(output)
+        writer.write(Block(output[None], clipped=(0,) * clipped, gap=gap, skipped=skipped))
+        if len(output):
+            gap, skipped = False, 0
+
+    for block in blocks:
+        if block.gap:
+            put(former.flush())
+            gap, skipped = True, skipped + block.skipped
+        before.update(block.samples[0])
+        put(former.process(block.samples), bool(block.clipped))
+    put(former.flush())
+    return before, after
+
+
+def _check_output(feed: Feed, out: PathLike) -> None:
+    feed.check_outputs(paths := sigmf_paths(out))
+    check_writable(paths[1])
+
+
+@contextmanager
+def _keeping(writer: SigmfWriter) -> Iterator[None]:
+    """A stop says what was saved before it."""
+    try:
+        with writer:
+            yield
+    except (KeyboardInterrupt, DeviceError) as stop:
+        if not writer.samples:
+            raise
+        kind = DeviceError if isinstance(stop, DeviceError) else Interrupted
+        message = f"{str(stop) or 'Interrupted.'} The first {writer.samples:,} samples are in {writer.meta_path}."
+        raise kind(message, recording=str(writer.meta_path.resolve()), samples=writer.samples) from stop
