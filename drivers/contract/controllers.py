@@ -7,7 +7,7 @@ import numpy as np
 from drivers.contract.verdicts import BreachError, NotApplicableError, need_meter, require
 from hil.acquisition import Measurer
 from hil.devices import ReadsBack, Rig
-from hil.errors import InputError
+from hil.errors import BadReplyError, InputError
 from hil.quantization import Codes
 
 _SAME_DB = 1.0
@@ -83,7 +83,7 @@ def phase_takes_effect_before_apply_returns(rig: Rig) -> None:
     turned = np.arange(rig.array.elements) % 2 == 1
     split = rig.quantizer.quantize(rig.array.quiescent_weights(rig.look) * np.where(turned, -1, 1))
     with rig.open("controller", "meter"):
-        levels_dbm = [_read_dbm(rig, codes) for codes in (beam, split, beam)]
+        levels_dbm = [_read_dbm(rig, beam), _at_most_dbm(rig, split), _read_dbm(rig, beam)]
     require(
         min(levels_dbm[0], levels_dbm[2]) - levels_dbm[1] >= 6,
         "The beam, a null and the beam again read {:.1f}, {:.1f} and {:.1f} dBm. Either settings are late or lost, "
@@ -123,6 +123,20 @@ CONTROLLER_CHECKS: tuple[Callable[[Rig], None], ...] = (
 
 def _read_dbm(rig: Rig, codes: Codes, everything: bool = False) -> float:
     return Measurer(rig.controller, rig.meter, budget=5).take(codes, rig.meter.read_dbm, everything=everything)
+
+
+def _at_most_dbm(rig: Rig, codes: Codes) -> float:
+    """A null that lies below a detector's range has no level, but is known to be lower than the range's end."""
+
+    def read() -> float:
+        try:
+            return rig.meter.read_dbm()
+        except BadReplyError as error:
+            if error.details.get("out_of_range") != "below":
+                raise
+            return float(error.details["limit_dbm"])
+
+    return Measurer(rig.controller, rig.meter, budget=5).take(codes, read)
 
 
 def _random_codes(rig: Rig, count: int) -> list[Codes]:

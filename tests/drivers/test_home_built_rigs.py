@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import hil
+from drivers.contract.controllers import phase_takes_effect_before_apply_returns
 from hil.acquisition import Measurer
 from hil.driver import Wire
 from hil.errors import BadReplyError
@@ -230,3 +231,13 @@ def test_commands_that_cannot_work_are_refused(name, changes, message):
 def test_a_detector_that_cannot_work_is_refused(changes, message):
     with pytest.raises(hil.InputError, match=message):
         rig_from("arduino_detector", meter=changes)
+
+
+def test_the_contract_takes_a_null_below_the_detectors_range_for_a_null(monkeypatch):
+    monkeypatch.setattr("tests.support.home_built.CHANNELS", [(0, 0)] * 8)
+    with line_server(Uno(room := Room(bits=6))) as port:
+        rig = rig_from("arduino_detector", f"socket://127.0.0.1:{port}", meter={"law": [[1160, -32.5], [600, -5]]})
+        phase_takes_effect_before_apply_returns(rig)
+        room.sources[90] = -60.0
+        with pytest.raises(hil.DeviceError, match="out of range"):
+            phase_takes_effect_before_apply_returns(rig)
