@@ -86,7 +86,7 @@ def followed_result(run: BearingRun, plot: Path | None, files: BearingFiles, *, 
             for interval in run:
                 track.append(interval.as_json())
                 whole += interval.signals if once else ()
-                state = "" if interval.signals else "silence" if interval.samples else "no samples"
+                state = _state(interval)
                 if not shown.as_json and (interval.signals or state != last_state):
                     print("\n".join([_line(_TITLES, headed)] * (last_state is None) + _lines(interval, state)))
                 last_state = state
@@ -127,6 +127,19 @@ def followed_result(run: BearingRun, plot: Path | None, files: BearingFiles, *, 
         print(text)
     kind = type(stop) if isinstance(stop, HilError) else Interrupted
     raise kind(str(stop) or "Interrupted.", **data) from stop
+
+
+def _state(interval: Interval) -> str:
+    """Why an interval has no bearing. Empty if it has one."""
+    if interval.signals:
+        return ""
+    return (
+        "a signal, but no bearing that can be trusted"
+        if interval.doubtful
+        else "silence"
+        if interval.samples
+        else "no samples"
+    )
 
 
 def _lines(interval: Interval, state: str) -> list[str]:

@@ -13,7 +13,7 @@ from hil.digital.alignment import FLAT_BAND, Alignment
 from hil.digital.covariance import Covariance
 from hil.digital.offsets import at_offset, centre_offset_hz
 from hil.digital.receiver import Samples, Tuning
-from hil.digital.residuals import HoldOut, Residuals
+from hil.digital.residuals import HoldOut, Residuals, without_offset
 from hil.errors import InputError, suggest
 
 Signal = Literal["auto", "tone", "noise"]
@@ -60,13 +60,13 @@ class AlignmentFit:
                 "All that the channels share is at the centre frequency, where the receiver has an offset of its own. "
                 "Switch the source on, and keep a tone off the centre."
             )
-        if self.uncertainty_deg > tolerance_deg:
-            return f"The phases are good to only {self.uncertainty_deg:.1f} degrees. Raise the source, or --samples."
         if channels := self.over_time.beyond(tolerance_deg):
             return (
                 f"Channel {channels} slips, drifts or jumps: parts of the samples differ from the rest by "
                 f"{_size(self.over_time)}. Check the clock, the cables and that the source stays as it is."
             )
+        if self.uncertainty_deg > tolerance_deg:
+            return f"The phases are good to only {self.uncertainty_deg:.1f} degrees. Raise the source, or --samples."
         if self.second_signal_db > _SECOND_SIGNAL_DB:
             return "The channels share more than one signal. Switch the others off, or raise the source."
         if self.over_band and (channels := self.over_band.beyond(tolerance_deg)):
@@ -129,7 +129,7 @@ def align_channels(
     if source is not None and (array is None or array.elements != len(x)):
         raise InputError("A source at a known direction needs an array with one element for each channel.")
     # Receivers have an offset of their own at 0 Hz, which is no part of a wide signal.
-    varying = x - x.mean(axis=1, keepdims=True)
+    varying = without_offset(x)
     lags, strengths, narrow = _whole_lags(varying)
     if signal == "noise" and narrow:
         raise InputError(
@@ -139,7 +139,7 @@ def align_channels(
         signal == "auto" and strengths.max() < 1 and np.var(x) > 0 and np.var(varying) < 0.5 * np.mean(abs(x) ** 2)
     )
     notes, offset = [], 0.0
-    if tone := signal == "tone" or narrow or at_zero or not varying.any():
+    if tone := signal == "tone" or narrow or at_zero or np.var(varying) <= 1e-20 * np.mean(abs(x) ** 2):
         delays, (snapshots, offset) = np.zeros(len(x)), _around_peak(x)
         notes.append("A narrow signal shows no delays, so they are set to 0, and the phases hold near its frequency.")
         if not offset:
@@ -229,11 +229,13 @@ def _around_peak(x: Complexes) -> tuple[Complexes, float]:
 
     length, window = x.shape[1], np.hanning(x.shape[1])
     around, cycles = np.arange(-(reach := max(16, length // 256)), reach + 1), fft.fftfreq(length)
-    whole, varying = fft.fft(x * window), fft.fft((x - (x @ window / window.sum())[:, None]) * window)
+    whole, varying = fft.fft(x * window), fft.fft(without_offset(x) * window)
     central, powers = np.abs(cycles) * length < _CENTRE_BINS, np.sum(np.abs(varying) ** 2, axis=0)
     summits = ~central & (powers >= np.roll(powers, 1)) & (powers >= np.roll(powers, -1))
     peak, strongest = int(np.where(summits, powers, 0).argmax()), np.sum(np.abs(whole) ** 2, axis=0)
-    prominent = powers[peak] > max(_PROMINENT * np.median(powers), 1e-9 * strongest.max())
+    # An offset that wanders has a skirt, which is higher between its ripples and the centre.
+    inner = powers[np.abs(cycles) <= abs(cycles[peak])]
+    prominent = powers[peak] > max(_PROMINENT * max(np.median(powers), np.median(inner)), 1e-9 * strongest.max())
     if central[strongest.argmax()] and not prominent:
         return whole[:, around], 0.0
     bins = (peak + around) % length

@@ -86,7 +86,7 @@ class Compass:
 
     def bearing_deg(self, direction: Direction) -> float | None:
         """Of a direction that is corrected already. None without a heading."""
-        return None if self.heading_deg is None else round(self.heading_deg - direction.phi_deg, 6) % 360
+        return None if self.heading_deg is None else round((self.heading_deg - direction.phi_deg) % 360, 6) % 360
 
     def placed(self, signal: Signal) -> Signal:
         """With its directions corrected, and its bearing."""

@@ -12,7 +12,7 @@ from hil.arrays.units import SPEED_OF_LIGHT_M_S, power_db
 from hil.digital.cells import Cells, CellSums
 from hil.digital.estimators import Estimator
 from hil.digital.regions import Region
-from hil.digital.signals import NarrowBand, Search, Signal, joined_spans, separation_rad
+from hil.digital.signals import NarrowBand, Search, Signal, joined_spans
 from hil.digital.source_search import SourceSearch
 from hil.digital.squelch import Squelch
 from hil.errors import InputError
@@ -62,12 +62,14 @@ class Listener:
 
     def signals(self, cells: Cells) -> list[Signal]:
         """Strongest first. None in silence."""
-        if self.each_signal:
-            parts = sorted(self.squelch.separated(cells), key=lambda each: -each.matrix().trace().real)
-        else:
-            parts = [narrowed] if (narrowed := self.squelch.narrowed(cells)) else []
-        bands = [band for part in parts[:_MOST_SIGNALS] for band in self.sub_bands(part)]
-        found = self.combined([NarrowBand(self.array, band, self.search) for band in bands], cells.bin_hz)
+        bands = []
+        if not self.each_signal and (narrowed := self.squelch.narrowed(cells)):
+            bands = [NarrowBand(self.array, band, self.search) for band in self.sub_bands(narrowed)]
+        # More sources than the channels can show together may still lie apart in frequency.
+        if self.each_signal or any(band.is_full for band in bands):
+            parts = sorted(self.squelch.separated(cells), key=lambda each: -each.matrix().trace().real)[:_MOST_SIGNALS]
+            bands = [NarrowBand(self.array, band, self.search) for part in parts for band in self.sub_bands(part)]
+        found = self.combined(bands, cells.bin_hz)
         return found if self.each_signal else found[: self.search.sources]
 
     def sub_bands(self, cells: Cells) -> list[Cells]:
@@ -102,7 +104,7 @@ class Listener:
             return False
         chance = 4 * math.radians(math.hypot(first.uncertainty_deg, second.uncertainty_deg))
         near = min(max(chance, _SAME_BEAMS * self.region.beam_rad), 0.5 * self.region.beam_rad)
-        return separation_rad(self.region, first.direction.vector, second.direction.vector) < near
+        return self.region.separation_rad(first.direction.vector, second.direction.vector) < near
 
     def holds_carrier(self, sums: CellSums) -> bool:
         """Whether the channels' means are a signal at the centre frequency, and not the receiver's own offsets."""

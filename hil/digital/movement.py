@@ -10,7 +10,7 @@ from hil.arrays import Direction
 from hil.digital.cells import Cells
 from hil.digital.covariance import loaded
 from hil.digital.listening import Listener
-from hil.digital.signals import Signal, separation_rad
+from hil.digital.signals import Signal
 
 _PARTS = 8
 _LEAST_MOVE_DEG = 1.0
@@ -44,7 +44,7 @@ def find_change(listener: Listener, cells: Cells, directions: list[Direction], d
         return None
 
     def nearest(signal: Signal) -> int | None:
-        gaps = [separation_rad(listener.region, signal.direction.vector, each.vector) for each in directions]
+        gaps = [listener.region.separation_rad(signal.direction.vector, each.vector) for each in directions]
         near = math.degrees(min(gaps)) < max(_LEAST_MOVE_DEG, _CHANCE_SIGMAS * signal.uncertainty_deg)
         return int(np.argmin(gaps)) if near else None
 

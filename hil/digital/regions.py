@@ -103,6 +103,11 @@ class Region:
             ends -= 2 * np.minimum(ends @ self.side, 0)[..., None] * self.side
         return np.asarray(ends / np.linalg.norm(ends, axis=-1, keepdims=True))
 
+    def separation_rad(self, first: Reals, second: Reals) -> float:
+        """Between two unit vectors, as far as the array can tell: a flat one sees only their parts in its plane."""
+        step = first - second
+        return float(np.linalg.norm(step if self.side is None else step - (step @ self.side) * self.side))
+
     def mirrored(self, vector: Reals) -> Reals:
         """In the plane in which the array lies, or most nearly lies."""
         normal = self.thinnest if self.side is None else self.side

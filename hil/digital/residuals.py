@@ -18,6 +18,12 @@ _FAINT = 0.2
 """A part with less than this share of the source's mean power is not judged: the source was off, or is elsewhere."""
 
 
+def without_offset(x: Complexes) -> Complexes:
+    """Less each channel's offset at 0 Hz, which is taken to drift as a cubic at most."""
+    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, x.shape[1]), 4))[0]
+    return np.asarray(x - x @ trends @ trends.T)
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """The worst that was seen on each channel, against channel 1. Each array has a value for each channel."""
@@ -79,7 +85,7 @@ class HoldOut:
     def _bins(self, samples: Samples) -> tuple[Complexes, float]:
         """The bins that hold the signal, lowest first, and their share of the band. Their mean square is a power."""
         x = np.asarray(samples, dtype=complex)
-        x = self._undelayed.apply(x if self._tone == 0 else x - x.mean(axis=1, keepdims=True))
+        x = self._undelayed.apply(x if self._tone == 0 else without_offset(x))
         length = x.shape[1]
         half = int(FLAT_BAND * length / 2)
         if self._tone is not None:

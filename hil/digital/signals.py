@@ -13,15 +13,16 @@ from hil.digital.doa import Arrival, DirectionEstimate, find_directions
 from hil.digital.estimators import Estimator, Method, check_request, eigen
 from hil.digital.offsets import at_offset
 from hil.digital.regions import Region, Scan
+from hil.digital.smear import without_smear
 from hil.digital.source_search import SourceSearch
 
 _HALF_CONFIDENT_MISFIT = 0.12
 """A fit this far below 1 halves the confidence. Channels at random phases on a ring of five miss by about 0.25."""
 _HALF_CONFIDENT_DEG = 5.0
-_CLOSE_BEAMS = 0.25
-"""Peaks this near each other may be one source that moved, or one that is wide in frequency."""
-_LEAKAGE = 3e-4
-"""The share of a smeared source's power that its first derivatives may leave unexplained."""
+UNPROVEN = 0.15
+"""What is left of the confidence when a good fit proves nothing: with too many sources, or in a scene that moved."""
+_FAINT_DB = -30.0
+"""A last eigenvalue this far below the first comes from smear or unequal noise sooner than from one more source."""
 _KEYED_OFF = 0.1
 """Below this share of its highest power, a signal counts as off."""
 
@@ -72,6 +73,8 @@ class Signal:
     """When it was on, as fractions of the stretch."""
     spectrum: SourceSearch = field(repr=False)
     """Gives the spatial spectrum in which it was found."""
+    discount: float = 1.0
+    """Multiplies the confidence."""
     track: int = 0
     """The number of its track, from 1. Zero if it is not being followed."""
     bearing_deg: float | None = None
@@ -83,13 +86,9 @@ class Signal:
     def confidence(self) -> float:
         """A score from 0 to 1, and no probability. A poor fit, a large uncertainty and an alias each lower it."""
         fitting = 0.5 ** (((1 - self.fit) / _HALF_CONFIDENT_MISFIT) ** 2)
-        return float(fitting / (1 + (self.uncertainty_deg / _HALF_CONFIDENT_DEG) ** 2) / (1 + self.aliases))
-
-
-def separation_rad(region: Region, first: Reals, second: Reals) -> float:
-    """Between two unit vectors, as far as the array can tell: a flat one sees only their parts in its plane."""
-    step = first - second
-    return float(np.linalg.norm(step if region.side is None else step - (step @ region.side) * region.side))
+        return float(
+            self.discount * fitting / (1 + (self.uncertainty_deg / _HALF_CONFIDENT_DEG) ** 2) / (1 + self.aliases)
+        )
 
 
 def middle_hz(cells: Cells) -> float:
@@ -157,58 +156,35 @@ class NarrowBand:
                     sum(side is None or bool(each.vector @ side >= 0) for each in arrival.ambiguous_with),
                     joined_spans([(float(start), float(stop)) for start, stop in cells.edges[on]]),
                     spectrum,
+                    self._discount(len(arrivals)),
                 )
             )
         return found
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it holds as many sources as the channels can show, so that there may be more."""
+        most = len(self.estimate.channels) - 1
+        faint = self.estimate.eigenvalues_db[most - 1] < _FAINT_DB
+        return bool(self._search.sources is None and self.estimate.sources == most > 1 and not (faint and most > 2))
+
+    def _discount(self, sources: int) -> float:
+        """With one noise eigenvector left, a search in two angles can always find directions that fit exactly."""
+        if sources < 2 or not (self.is_full or sources == len(self.estimate.channels) - 1):
+            return 1.0
+        return UNPROVEN if self.estimate.region.angles == 2 else 0.5 if self.is_full else 1.0
+
     def distinct(self) -> tuple[Arrival, ...]:
-        """The arrivals that are sources in their own right.
+        """The arrivals that are sources in their own right, and no smear of another."""
+        if self._search.sources or self.estimate.sources < 2:
+            return self.estimate.arrivals
 
-        A source that moves, or is wide in frequency, raises further eigenvalues, along the derivatives of its
-        steering vector. A peak that those derivatives explain is part of it.
-        """
-        estimate, search = self.estimate, self._search
-        if search.sources or len(estimate.arrivals) < 2:
-            return estimate.arrivals
-        matrix, values = estimate.matrix, eigen(estimate.matrix)[0]
-        noise = float(values[estimate.sources :].mean())
-        chance = 1.2 + 4 / math.sqrt(self.snapshots)
-        positions = self._array.positions_m[estimate.channels]
-        axes, extents, _ = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
-        axes = axes[:, extents > 0.05 * extents[0]]
+        def search_for(sources: int) -> DirectionEstimate:
+            return replace(self._search, sources=sources).run(self._array, self._matrix, self.snapshots)
 
-        def response(arrival: Arrival) -> Complexes:
-            vector = self._response(arrival.direction)[estimate.channels]
-            return np.asarray(vector / np.linalg.norm(vector))
-
-        def power(vector: Complexes) -> float:
-            return float((vector.conj() @ matrix @ vector).real / max(np.vdot(vector, vector).real, 1e-300))
-
-        def is_part_of(arrival: Arrival, source: Arrival, others: list[Arrival]) -> bool:
-            known = np.column_stack([*map(response, others), response(source)[:, None] * axes])
-            if known.shape[1] >= len(matrix):
-                return self._are_close(arrival, source, _CLOSE_BEAMS / 4)
-            rest = response(arrival) - known @ np.linalg.lstsq(known, response(arrival), rcond=None)[0]
-            plain = np.column_stack([response(each) for each in others])
-            alone = response(arrival) - plain @ np.linalg.lstsq(plain, response(arrival), rcond=None)[0]
-            return power(rest) < chance * noise + min(_LEAKAGE * power(response(source)), 0.02 * power(alone))
-
-        groups: list[list[Arrival]] = []
-        for arrival in sorted(estimate.arrivals, key=lambda each: -power(response(each)) * each.fit**8):
-            leaders = [group[0] for group in groups]
-            owner = next((group for group in groups if is_part_of(arrival, group[0], leaders)), None)
-            if owner is None:
-                groups.append([arrival])
-            elif self._are_close(arrival, owner[0], _CLOSE_BEAMS):
-                owner.append(arrival)
-        if len(groups) == 1:
-            return replace(search, sources=1).run(self._array, self._matrix, self.snapshots).arrivals
-        middles = (Direction.from_vector(np.sum([each.direction.vector for each in group], axis=0)) for group in groups)
-        return tuple(replace(group[0], direction=middle) for group, middle in zip(groups, middles, strict=True))
-
-    def _are_close(self, first: Arrival, second: Arrival, beams: float) -> bool:
-        region = self.estimate.region
-        return separation_rad(region, first.direction.vector, second.direction.vector) < beams * region.beam_rad
+        fewer = len(self.estimate.channels) - 2
+        estimate = search_for(fewer) if self.estimate.sources > fewer and not self.is_full else self.estimate
+        return without_smear(self._array, estimate, self.snapshots, search_for)
 
     def _response(self, direction: Direction) -> Complexes:
         return self._array.response(direction.theta_deg, direction.phi_deg)

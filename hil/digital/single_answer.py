@@ -13,7 +13,7 @@ from hil.digital.doa import Arrival, DirectionEstimate
 from hil.digital.listening import Listener, sub_band_count
 from hil.digital.movement import Change, find_change
 from hil.digital.receiver import Block
-from hil.digital.signals import NarrowBand, Search, Signal
+from hil.digital.signals import UNPROVEN, NarrowBand, Search, Signal
 from hil.errors import InputError
 
 _SQUELCH_DB = -14.0
@@ -82,6 +82,8 @@ class Gathering:
         if change and change.moved and search.sources is None and change.sources < len(signals):
             fewer = replace(listener, search=replace(search, sources=change.sources))
             estimate, signals, _ = self._found(fewer, cells)
+        if change and change.moved:
+            signals = [replace(each, discount=UNPROVEN) for each in signals]
         return Answer(estimate, signals, change)
 
     def _found(self, listener: Listener, cells: Cells) -> tuple[DirectionEstimate, list[Signal], int]:

@@ -43,6 +43,8 @@ class Interval:
     """Those that were sound. With none, the receiver gave nothing, which is not the same as silence."""
     clipped: bool
     has_heading: bool
+    doubtful: int = 0
+    """How many more signals were heard, whose confidence was too low for a bearing."""
 
     def as_json(self) -> dict[str, Any]:
         """A row of the command's ``track``, and a line of the log."""
@@ -51,6 +53,7 @@ class Interval:
             "utc": _utc(self.unix_s),
             **signal_lists(self.signals, self.has_heading),
             "tracks": [each.track for each in self.signals],
+            "doubtful": self.doubtful,
             "samples": self.samples,
             "clipped": self.clipped,
         }

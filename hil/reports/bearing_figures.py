@@ -30,6 +30,9 @@ def _rose(axes: Axes, compass: Compass) -> PolarAxes:
     axes.remove()
     rose = cast(PolarAxes, figure.add_subplot(place, projection="polar"))
     rose.grid(color="#e3e5e8")
+    rose.set_axisbelow(True)
+    # The layout leaves too little room for a title above a round plot.
+    figure.get_layout_engine().set(rect=(0, 0, 1, 0.97))  # type: ignore[union-attr, call-arg]
     rose.tick_params(axis="y", labelsize=7, labelcolor=GREY)
     if compass.heading_deg is not None:
         rose.set_theta_zero_location("N")

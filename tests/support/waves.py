@@ -54,3 +54,18 @@ def cramer_rao_deg(array, sources, count, angles=2):
     whitened = np.linalg.solve(true_covariance(array, sources), np.array([*slopes, np.eye(array.elements)]))
     bound = np.linalg.inv(count * np.einsum("aij,bji->ab", whitened, whitened).real).diagonal()
     return np.sqrt(bound[: angles * len(a)].reshape(-1, angles).sum(axis=1))
+
+
+def transmitter(array, rate_hz, seconds, phi_deg, db, rng, *, offset_hz=0.0, width_hz=0.0, on=None):
+    """A tone, or noise of some width, on the horizon. ``phi_deg`` and ``on`` may be functions of time."""
+    times = np.arange(round(rate_hz * seconds)) / rate_hz
+    phi = np.radians(phi_deg(times) if callable(phi_deg) else np.full(len(times), phi_deg))
+    cycles = array.positions_m[:, :2] @ [np.cos(phi), np.sin(phi)] / LIGHT_M_S
+    if width_hz:
+        frequencies = np.fft.fftfreq(len(times), 1 / rate_hz)
+        spectrum = gaussian(rng, len(times)) * (abs(frequencies - offset_hz) <= width_hz / 2)
+        wave = np.fft.ifft(spectrum * np.exp(2j * np.pi * cycles[:, :1] * (frequencies - offset_hz)))
+    else:
+        wave = np.exp(2j * np.pi * offset_hz * times)
+    wave = wave * np.exp(2j * np.pi * cycles * (array.frequency_hz + offset_hz)) / np.sqrt(np.mean(abs(wave) ** 2))
+    return 10 ** (db / 20) * wave * (1 if on is None else on(times))

@@ -152,7 +152,9 @@ class BearingRun:
             signals = tracker.follow(signals, heard.start_s, heard.stop_s, unheard_s=heard.start_s - listened_s)
             self._trackers[heard.centre_hz] = tracker, heard.stop_s
         time_s, headed = (heard.start_s + heard.stop_s) / 2, self.compass.heading_deg is not None
-        return Interval(time_s, heard.unix_s, tuple(signals), heard.samples, heard.clipped, headed)
+        return Interval(
+            time_s, heard.unix_s, tuple(signals), heard.samples, heard.clipped, headed, len(heard.signals) - len(sure)
+        )
 
 
 def track_bearings(

@@ -11,7 +11,7 @@ from hil.digital.cells import Band, CellLayout, Cells
 from hil.digital.intervals import Stretch, stretches
 from hil.digital.listening import Listener
 from hil.digital.movement import find_change
-from hil.digital.signals import Signal
+from hil.digital.signals import UNPROVEN, Signal
 from hil.errors import InputError
 from hil.rig.radio.feed import Feed, Intake
 
@@ -134,13 +134,15 @@ class Monitor:
         for listed_hz, band in bands.items():
             within = cells if band is None else cells.within(band)
             found = listener.signals(within)
-            if self.every_s is None:
-                self._check_steady(listener, within, found)
+            if self.every_s is None and self._has_moved(listener, within, found):
+                found = [replace(each, discount=UNPROVEN) for each in found]
             signals += [replace(each, listened_hz=listed_hz) for each in found]
         return sorted(signals, key=lambda each: -each.power_dbfs)
 
-    def _check_steady(self, listener: Listener, cells: Cells, found: list[Signal]) -> None:
+    def _has_moved(self, listener: Listener, cells: Cells, found: list[Signal]) -> bool:
         for part in listener.squelch.separated(cells) if listener.each_signal else [cells]:
             change = find_change(listener, part, [each.direction for each in found], len(found))
             if change and change.moved:
                 self.moved = change.sentence
+                return True
+        return False

@@ -131,3 +131,34 @@ def test_a_missing_library_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "adi", None)
     with pytest.raises(InputError, match=r'pip install ".\[adi\]"'):
         import_adi()
+
+
+@pytest.mark.parametrize("discards", [1, 3])
+def test_a_stream_has_no_gaps_after_a_discard(discards):
+    with board(Tones(0.5, 0.5)) as (_, port), rig_for(port).open() as rig:
+        receiver = rig.devices["receiver"]
+        for _ in range(discards):
+            receiver.discard()
+            receiver.read()
+        assert [receiver.read().gap for _ in range(4)] == [discards > 1, False, False, False]
+
+
+@pytest.mark.parametrize("spoiled", [1, 3, 5])
+def test_a_loss_flagged_at_the_first_read_is_in_no_block(spoiled):
+    class Lossy(Tones):
+        made = 0
+
+        def __call__(self, count):
+            self.made += 1
+            radio.overflowed |= self.made == spoiled
+            return super().__call__(count) * (self.made != spoiled)
+
+    with board(Lossy(0.5, 0.5)) as (radio, port), rig_for(port).open() as rig:
+        assert all(rig.devices["receiver"].read().samples.all() for _ in range(5))
+
+
+def test_a_decimator_that_was_left_on_is_switched_off():
+    with board(Tones(0.5)) as (radio, port):
+        radio.decimation = 8
+        with rig_for(port, board="pluto").open():
+            assert radio.decimation == 1

@@ -113,3 +113,47 @@ def test_failures_name_their_cause(frames, error, message):
 def test_a_gain_that_heimdall_would_ignore_is_refused():
     with pytest.raises(InputError, match=r"19\.7 and 20\.7"), heimdall([], gain_db=20):
         pass
+
+
+def test_an_interrupted_read_takes_the_frame_that_is_owed_before_it_hangs_up():
+    class Interrupting:
+        def __init__(self, link):
+            self.link, self.received = link, 0
+
+        def recv_into(self, room):
+            if self.received == 100:
+                self.received += 0.5
+                raise KeyboardInterrupt
+            self.received += (count := self.link.recv_into(room[:100]))
+            return count
+
+        def sendall(self, data):
+            sent.append((data, int(self.received)))
+            self.link.sendall(data)
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *_):
+            self.link.close()
+
+    sent = []
+    with heimdall(itertools.repeat(frame())) as (rig, _, _), rig.open():
+        radio = rig.devices["receiver"].bare
+        radio._data = Interrupting(radio._data)
+        with pytest.raises(KeyboardInterrupt):
+            radio.read()
+    assert sent == [(b"IQDownload", 0), (b"q", len(frame()))]
+
+
+def test_a_retune_waits_for_a_calibration_to_end_and_expects_a_new_one(caplog):
+    def frames(messages):
+        for _ in range(10):
+            assert not messages
+            yield frame(hz=100_000_000, locked=0)
+        while len(messages) < 2:
+            yield frame(hz=100_000_000)
+        yield from itertools.repeat(frame())
+
+    with heimdall(frames) as (rig, _, _), rig.open():
+        assert "not seen to calibrate" in caplog.text
