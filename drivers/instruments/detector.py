@@ -138,6 +138,8 @@ class Detector:
 
     def __init__(self, channel: LineChannel, ask: Callable[[], float], law: Law, settings: DetectorSettings) -> None:
         self._channel, self._ask, self._law, self._settings = channel, ask, law, settings
+        # A GPIB or USB voltmeter never talks unasked, and listening to it is a query error.
+        self._settled_s = _SETTLED_S if settings.port or channel.link.baud else 0.0
         self._opened = False
         self._in_step = True
         """False while a reply may be on its way that nothing waits for. It outlasts ``close``."""
@@ -149,7 +151,7 @@ class Detector:
         self._opened = True
         if started:
             time.sleep(self._settings.boot_wait_s)
-        self._channel.unasked(_SETTLED_S if started else 0.0)
+        self._channel.unasked(self._settled_s if started else 0.0)
         self._set_up()
 
     def close(self) -> None:
@@ -177,4 +179,4 @@ class Detector:
     def _set_up(self) -> None:
         for line in self._settings.setup:
             self._channel.send(line)
-            self._channel.unasked(min(5 * _SETTLED_S, self._channel.link.timeout_s / 4))
+            self._channel.unasked(min(5 * self._settled_s, self._channel.link.timeout_s / 4))

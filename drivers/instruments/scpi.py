@@ -90,7 +90,7 @@ class ScpiInstrument:
                 self.send(command)
             if self._setup:
                 self.raise_errors("being set up")
-                if not self._settings.error_query:
+                if not (self._settings.error_query or self._standard):
                     # Some devices acknowledge commands, and that must not be taken for a reading.
                     self.channel.unasked(min(0.1, self.channel.link.timeout_s / 4))
             self.after_setup()

@@ -147,9 +147,11 @@ def analog_states(
     rows = [_states_of(curve, part, 2**bits, dac, step_db) for curve in curves]
     gains, volts = np.array([row.gains for row in rows]), np.array([row.volts for row in rows])
     span_deg = min(float(np.ptp(row.phase_deg)) for row in rows)
-    if part == "phase" and not StateTable(gains).wraps:
-        _log.info("The shifters cover only %.0f degrees, so some beams and nulls are out of their reach.", span_deg)
-        # A phase common to all elements changes nothing. This one leaves the most room on both sides of zero.
+    if part == "phase":
+        if not StateTable(gains).wraps:
+            _log.info("The shifters cover only %.0f degrees, so some beams and nulls are out of their reach.", span_deg)
+        # A phase common to all elements changes nothing. This one leaves the most room on both sides of zero, and
+        # keeps small changes away from the jump between the curve's two ends, where its errors add up.
         gains = gains * np.exp(-1j * np.angle(gains[:, 2**bits // 2].sum()))
     gains = gains / np.abs(gains).max()
     if len(rows) == 1:

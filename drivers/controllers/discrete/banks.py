@@ -70,7 +70,6 @@ class Bank:
             "addresses": self.addresses,
             "chain": [element + 1 for _, chain in chains for element in reversed(chain)] or None,
             "register_bits": self.register_bits,
-            "dac.internal_reference": self.reference_word is not None,
         }
 
     def describe(self, frame: Frame) -> str:

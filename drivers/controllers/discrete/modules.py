@@ -46,7 +46,9 @@ class DiscreteSettings(SpiDeviceSettings):
         return DiscreteModules(bridge, banks, Quantizer(context.array.elements, phases, levels), self)
 
     def stated_wiring(self, context: DriverContext) -> dict[str, Any]:
-        banks = {key: section.with_states(key, context)[0] for key, section in self._sections.items()}
+        banks = {
+            key: section.build(key, context.array.elements, context.folder) for key, section in self._sections.items()
+        }
         lines = self._lines(banks)
         wiring: dict[str, Any] = {
             "mode": "rx",
@@ -57,7 +59,7 @@ class DiscreteSettings(SpiDeviceSettings):
         for key, bank in banks.items():
             dac = self._sections[key].dac
             wiring |= {f"{key}.{name}": value for name, value in bank.stated_wiring().items()}
-            wiring[f"{key}.dac"] = dac and [dac.zero_v, dac.full_scale_v]
+            wiring[f"{key}.dac"] = dac and dac.model_dump()
         return wiring
 
     @property
