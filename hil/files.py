@@ -14,6 +14,7 @@ from hil.errors import InputError
 
 PathLike = str | os.PathLike[str]
 _log = logging.getLogger(__name__)
+GUESSED_ENCODING = "The file is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,6 +46,7 @@ def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
     head = data[:400]
     if encoding == "utf-8" and head.count(0) > len(head) / 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        _log.info("%s: it has no byte-order mark, and is read as %s.", path, encoding.upper())
     try:
         text, certain = data.decode(encoding), True
     except UnicodeDecodeError as error:
@@ -53,6 +55,8 @@ def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
         text, certain = data.decode("cp1252", errors="replace"), False
     if "\0" in text:
         raise InputError(f"{path}: it is a binary file, and text is needed.")
+    if not certain:
+        _log.info("%s: %s", path, GUESSED_ENCODING)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a"), certain

@@ -17,13 +17,13 @@ from hil.cli.pattern_summary import field_table, overview, phase_origin, port_fi
 from hil.errors import InputError
 from hil.formats.pattern_store import SUFFIX, is_store, write_store
 from hil.formats.patterns.assembly import Import
-from hil.formats.patterns.checks import Finding, check_s_matrix, check_set
+from hil.formats.patterns.checks import Finding, check_s_matrix, check_set, coarse_grid_notes
 from hil.formats.patterns.loading import import_patterns
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.patterns.sources import STORE
 from hil.formats.settings import validate
 from hil.formats.tables import read_positions
-from hil.formats.touchstone import read_touchstone
+from hil.formats.touchstone import read_network
 from hil.reports.plot_name import check_plot_name
 
 _log = logging.getLogger(__name__)
@@ -53,10 +53,15 @@ def command(
     distance_m: Annotated[float, _option("X", "CST's reference distance.")] = 1.0,
     skip_empty_rows: Annotated[bool, typer.Option("--skip-empty-rows", help="Leave out rows with a gap.")] = False,
     round_deg: Annotated[float | None, _option("X", "Round a table's angles to this step.")] = None,
+    repeats: Annotated[str | None, _option("mean|first|last|refuse", "For several readings in one direction.")] = None,
+    polarization: Annotated[list[str] | None, _option("LABEL=COMPONENT", "Name a label, as in A=theta.")] = None,
 ) -> Result:
     """Read element patterns, summarize and check them, and perhaps plot or convert them."""
     given = {name: value for name, value in locals().items() if name in PatternOptions.model_fields}
     given |= {"columns": _columns(column or []), "frequencies_hz": _frequencies(frequencies_hz)}
+    given["polarizations"] = dict(
+        _pair(each, "--polarization", "LABEL=COMPONENT, such as A=theta") for each in polarization or []
+    )
     options = validate(PatternOptions, given, "hil patterns", "options")
     check_plot_name(plot)
     direction = None if at is None else Direction.parse(at)
@@ -66,7 +71,7 @@ def command(
         raise InputError(f"{out}: it is there and is no pattern store, so it is not overwritten. Use a new name.")
     positions_m = None if positions is None else read_positions(positions, frequency_hz=frequency_hz)
     found = import_patterns(paths, options, frequency_hz, positions_m)
-    patterns, notes = found.as_written, list(found.notes)
+    patterns, notes = found.as_written, [*found.notes, *coarse_grid_notes(found)]
     weights = {0: 1.0} if frequency_hz is None else _weights(patterns, frequency_hz)
     plane = max(weights, key=weights.__getitem__)
     data: dict[str, Any] = {
@@ -105,7 +110,7 @@ def command(
 
         if saved(partial(save_figure, element_patterns_figure(patterns, plane, found.has_phase), plot)):
             notes.append(f"The plot is {plot}.")
-    data |= {"findings": [asdict(finding) for finding in findings], "notes": notes}
+    data |= {"findings": [asdict(finding) for finding in findings], "notes": notes, "warnings": found.warnings}
     verdict = f"{len(findings)} finding{'s' * (len(findings) > 1)}: see the warnings" if findings else "nothing found"
     text = "\n\n".join(
         filter(None, [overview(found, data, verdict if checked else "not run"), details, "\n".join(notes)])
@@ -113,14 +118,16 @@ def command(
     return Result(data, text, f"The checks have {verdict}." if check and findings else None)
 
 
-def _columns(pairs: list[str]) -> dict[str, str | int]:
-    columns: dict[str, str | int] = {}
-    for pair in pairs:
-        name, _, title = (part.strip() for part in pair.partition("="))
-        if not name or not title:
-            raise InputError(f'--column: write "{pair}" as NAME=TITLE, such as theta_deg=Winkel, or theta_deg=1.')
-        columns[name] = int(title) if title.isdecimal() and len(title) < 9 else title
-    return columns
+def _pair(text: str, option: str, form: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(f'{option}: write "{text}" as {form}.')
+    return name, value
+
+
+def _columns(texts: list[str]) -> dict[str, str | int]:
+    pairs = (_pair(each, "--column", "NAME=TITLE, such as theta_deg=Winkel, or theta_deg=1") for each in texts)
+    return {name: int(title) if title.isdecimal() and len(title) < 9 else title for name, title in pairs}
 
 
 def _frequencies(text: str | None) -> tuple[float, ...] | None:
@@ -155,7 +162,7 @@ def _network_findings(found: Import, named: str | None, notes: list[str]) -> lis
     findings: list[Finding] = []
     for path in [Path(named)] if named else found.sources.touchstones[:1]:
         try:
-            network = read_touchstone(path)
+            network = read_network(path)
         except InputError as error:
             if named:
                 raise

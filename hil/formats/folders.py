@@ -17,6 +17,11 @@ def natural_key(name: PathLike) -> list[tuple[str, int]]:
     return [(word, int(digits or -1)) for word, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", str(name).lower())]
 
 
+def name_shape(file: Path) -> str:
+    """A name without its numbers, which the files of one set share."""
+    return re.sub(r"\d+", "0", file.name.lower())
+
+
 def listed_files(path: PathLike) -> list[Path]:
     """The visible files in a folder or that match a wildcard; or the one file of this name."""
     given = Path(path)

@@ -9,6 +9,8 @@ MAX_DIRECTIONS = 10_000_000
 """A whole sphere in steps of 0.1 degree has 6.5 million."""
 MAX_SAMPLES = 1 << 28
 """Ports times frequencies times directions."""
+MAX_S_VALUES = 1 << 25
+"""Frequencies times ports squared."""
 MAX_COLUMNS = 16_384
 MAX_WORKBOOK_BYTES = 1 << 28
 """Once unpacked."""

@@ -25,6 +25,8 @@ class Lines:
         self._first = self._offset = self._size = 0
         self.ends_with_space = True
         """Known once the end has been read."""
+        self.guessed = False
+        """Whether any line so far was not Unicode."""
 
     @property
     def seen(self) -> int:
@@ -63,7 +65,7 @@ class Lines:
             try:
                 text = data.decode().lstrip("\ufeff").rstrip("\x1a")
             except UnicodeDecodeError:
-                text = data.decode("cp1252", errors="replace")
+                text, self.guessed = data.decode("cp1252", errors="replace"), True
             if "\r" in text:
                 text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if not text:

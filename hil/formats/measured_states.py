@@ -1,8 +1,8 @@
-"""Measured phase shifters and attenuators: a folder with one Touchstone file a state, or a typed table."""
+"""Measured phase shifters and attenuators: a folder with one sweep a state, a CITI file or a typed table."""
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,11 +14,13 @@ from hil.errors import InputError
 from hil.files import PathLike
 from hil.formats.folders import listed_files, natural_key
 from hil.formats.limits import within
-from hil.formats.tables.gains import complex_gains, has_level, has_parts, has_phase
+from hil.formats.networks.citi import read_citi
+from hil.formats.tables.gains import complex_gains, filled_in, has_level, has_parts, has_phase
 from hil.formats.tables.header import Columns
-from hil.formats.tables.table import ELEMENT_TITLES, FREQUENCY_TITLES, Table, matching, read_table
+from hil.formats.tables.reading import Layout, read_table
+from hil.formats.tables.table import ELEMENT_TITLES, FREQUENCY_TITLES, Table, matching
 from hil.formats.tables.titles import FREQUENCIES_HZ, VOLTS, Title
-from hil.formats.touchstone import is_touchstone, read_touchstone, touchstone_files
+from hil.formats.touchstone import SParameters, is_citi, is_touchstone, network_files, read_network, sweeps_among
 from hil.quantization import StateTable
 from hil.quantization.states import MAX_BITS
 
@@ -56,11 +58,10 @@ class Numbering:
             return gains
         codes = np.rint(exact)
         if (stray := np.abs(exact - codes) > 0.05).any() or codes[0] != 0:
-            which, step = order[stray.argmax()], np.median(np.diff(np.sort(numbers)))
+            which = order[stray.argmax()]
             raise InputError(
                 f"{places[which]}: {numbers[which]:g} would be code {exact[stray.argmax()]:g}, and codes are whole "
-                f"numbers from 0. If code 0 is {numbers.min():g} and each code adds {step:g}, "
-                f"add first = {numbers.min():g}, step = {step:g}."
+                f"numbers from 0. {self._advice(numbers)}"
             )
         within(codes[-1] + 1, 1 << MAX_BITS, "codes", source)
         every = np.arange(codes[-1] + 1)
@@ -81,6 +82,15 @@ class Numbering:
         level = np.interp(every, codes, np.log(np.maximum(np.abs(gains), 1e-15)))
         return np.asarray(np.exp(level + 1j * np.interp(every, codes, np.unwrap(np.angle(gains)))))
 
+    def _advice(self, numbers: Reals) -> str:
+        """A first number and a step are advised only if they fit every state."""
+        first = numbers.min() if self.step > 0 else numbers.max()
+        step = np.copysign(np.median(np.diff(np.sort(numbers))), self.step)
+        codes = (numbers - first) / step
+        if np.abs(codes - np.rint(codes)).max() > 0.05:
+            return 'The states are not evenly spaced. Add missing = "skip" if the controller numbers them in order.'
+        return f"If code 0 is {first:g} and each code adds {step:g}, add first = {first:g}, step = {step:g}."
+
 
 def _aliased(turns: Reals, gaps: Reals) -> bool:
     """Whether the usual turn for one code would carry the phase half way round within a gap."""
@@ -99,31 +109,44 @@ def read_states(
 ) -> StateTable:
     """Each code's S21. A folder of folders, or an ``element`` column, gives each element a table of its own."""
     numbering = numbering or Numbering()
-    if Path(path).is_file() and not is_touchstone(path):
+
+    def transmission(file: Path) -> complex:
+        return _transmission(read_network(file, columns, sheet, phase_needed=part == "phase"), frequency_hz)
+
+    if Path(path).is_file() and is_citi(path):
+        sweeps = read_citi(path)
+        gains = np.array([_transmission(each, frequency_hz) for each in sweeps.values()])
+        tables = [numbering.arrange(np.array([each or 0 for each in sweeps]), gains, [str(path)] * len(gains), path)]
+    elif Path(path).is_file() and not is_touchstone(path):
         tables = _typed(path, part, frequency_hz, numbering, columns, sheet)
     else:
         folders = [Path(path)]
-        if Path(path).is_dir() and not any(map(is_touchstone, listed_files(path))):
+        if Path(path).is_dir() and not sweeps_among(listed_files(path), columns):
             inner = [each for each in Path(path).iterdir() if each.is_dir() and not each.name.startswith((".", "__"))]
             folders = sorted(inner, key=natural_key) or folders
-        tables = [_measured(folder, frequency_hz, numbering, reference) for folder in folders]
+        tables = [_measured(folder, columns, transmission, numbering, reference) for folder in folders]
     if len({len(table) for table in tables}) > 1:
         raise InputError(f"{path}: the elements have different numbers of states: {[len(each) for each in tables]}.")
-    through = 1 if reference is None else _transmission(Path(reference), frequency_hz)
+    through = 1 if reference is None else transmission(Path(reference))
     return StateTable(np.array(tables[0] if len(tables) == 1 else tables) / through)
 
 
-def _transmission(file: Path, frequency_hz: float | None) -> complex:
+def _transmission(data: SParameters, frequency_hz: float | None) -> complex:
     if frequency_hz is None:
-        raise InputError(f"{file}: measured states need a frequency. Add frequency_hz beside the key file.")
-    data = read_touchstone(file)
+        raise InputError(f"{data.source}: measured states need a frequency. Add frequency_hz beside the key file.")
     if data.ports != 2 or not data.s[:, 1, 0].any():
-        raise InputError(f"{file}: it has no S21. A state is measured from port 1 to port 2 of a two-port file.")
+        raise InputError(f"{data.source}: it has no S21. A state is measured from port 1 to port 2 of a two-port file.")
     return complex(data.at(frequency_hz)[1, 0])
 
 
-def _measured(folder: Path, frequency_hz: float | None, numbering: Numbering, reference: PathLike | None) -> Complexes:
-    files = [file for file in touchstone_files(folder) if reference is None or file != Path(reference)]
+def _measured(
+    folder: Path,
+    columns: Columns | None,
+    transmission: Callable[[Path], complex],
+    numbering: Numbering,
+    reference: PathLike | None,
+) -> Complexes:
+    files = [file for file in network_files(folder, columns) if reference is None or file != Path(reference)]
     if states := [file for file in files if not _REFERENCE.search(file.stem)]:
         for file in sorted(set(files) - set(states)):
             _log.info("%s is not a state, and is left out. The key reference divides every state by it.", file)
@@ -137,7 +160,7 @@ def _measured(folder: Path, frequency_hz: float | None, numbering: Numbering, re
         raise InputError(
             f"{folder}: each state needs a file, and the names must differ in just one number, as in state_12.s2p."
         )
-    gains = np.array([_transmission(file, frequency_hz) for file in files])
+    gains = np.array([transmission(file) for file in files])
     numbers = _in_other_base(varying[0])
     if numbers is None:
         numbers = np.array([float(re.sub("[,pP]", ".", label)) for label in varying[0]])
@@ -163,26 +186,32 @@ def _typed(
     columns: Columns | None,
     sheet: str | None,
 ) -> list[Complexes]:
-    def recognized(titles: Sequence[Title]) -> bool:
-        has_values = has_parts(titles) or (has_phase if part == "phase" else has_level)(titles)
-        return has_values and bool(matching(titles, _CODE_TITLES | _VOLTAGE_TITLES))
+    value_title = "phase_deg" if part == "phase" else "attenuation_db"
 
-    needs = f"the columns code and {'phase_deg' if part == 'phase' else 'attenuation_db'}"
-    table = read_table(path, recognized, needs, columns, sheet)
-    if not has_parts(table.titles) and not (has_level(table.titles) and has_phase(table.titles)):
-        absent = "gain_db" if part == "phase" else "phase_deg"
-        if sum(bool(title.text) for title in table.titles) > 2:
-            _log.info("%s: no column is titled like %s, so that is taken as 0.", path, absent)
-    column = (matching(table.titles, _CODE_TITLES) or matching(table.titles, _VOLTAGE_TITLES))[0]
+    def absent(titles: Sequence[Title]) -> list[str]:
+        has_values = has_parts(titles) or (has_phase if part == "phase" else has_level)(titles)
+        return ["code"] * (not matching(titles, _CODE_TITLES | _VOLTAGE_TITLES)) + [value_title] * (not has_values)
+
+    layout = Layout(
+        f"the columns code and {value_title}",
+        lambda titles: not absent(titles),
+        lambda titles: f"{absent(titles)[0]} column" if len(absent(titles)) == 1 else "",
+    )
+    table = read_table(path, layout, columns, sheet)
+    column = _code_column(table, part)
     numbers = _in_other_base(table.texts(column))
     if numbers is None:
         numbers = table.scaled(column, {"": 1.0, "db": 1.0, "deg": 1.0, **VOLTS})
     gains, wanted = complex_gains(table), _at_frequency(table, frequency_hz)
-    element = table.find({name for name in ELEMENT_TITLES if name.startswith(("elem", "ch", "port", "ant"))})
+    element = table.find(
+        {name for name in ELEMENT_TITLES if name.startswith(("elem", "ch", "port", "ant"))}, "the element"
+    )
     elements = np.ones(len(table)) if element is None else table.scaled(element, {"": 1.0})
     present = np.unique(elements)
     if len(present) > 1 and ((np.diff(present) != 1).any() or present[0] not in (0, 1)):
         raise table.error("the elements must be numbered from 1, with none left out.")
+    assumed = filled_in(table, strict=False)
+    table.report(assumed)
     tables = []
     for each in present:
         rows = np.flatnonzero(wanted & (elements == each))
@@ -190,8 +219,16 @@ def _typed(
     return tables
 
 
+def _code_column(table: Table, part: Part) -> int:
+    """The title that is surest to mean the code. A step or a state may be a mere count of the rows."""
+    mapped = {title.name for title in table.titles if title.mapped} & (_CODE_TITLES | _VOLTAGE_TITLES)
+    own = {"phase code"} if part == "phase" else {"attenuator code", "gain code"}
+    choices = (mapped, own, {"code"}, {"word"}, _CODE_TITLES - {"step"}, _CODE_TITLES, _VOLTAGE_TITLES)
+    return next(column for names in choices if (column := table.find(names, "the code")) is not None)
+
+
 def _at_frequency(table: Table, frequency_hz: float | None) -> np.ndarray:
-    column = table.find(FREQUENCY_TITLES)
+    column = table.find(FREQUENCY_TITLES, "the frequency")
     if column is None:
         return np.ones(len(table), dtype=bool)
     listed = table.scaled(column, FREQUENCIES_HZ)

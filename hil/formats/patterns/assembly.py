@@ -39,6 +39,7 @@ class Import:
     radiated_w: Reals
     has_phase: bool = True
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of_store(cls, sources: Sources, patterns: PatternSet) -> "Import":
@@ -105,7 +106,8 @@ def assemble(
     )
     silent = [row[0].path for row in table if not all(each.has_phase for each in row)]
     files = tuple(row[0].path for row in table)
-    return Import(sources, patterns, files, scales, incident, accepted, radiated, not silent, tuple(notes))
+    warnings = tuple(dict.fromkeys(warning for row in table for each in row for warning in each.warnings))
+    return Import(sources, patterns, files, scales, incident, accepted, radiated, not silent, tuple(notes), warnings)
 
 
 def _with_frequencies(fields: list[FarField], options: PatternOptions, wanted_hz: float | None) -> list[FarField]:

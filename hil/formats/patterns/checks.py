@@ -12,12 +12,15 @@ from hil.arrays.directions import unit_vectors
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import FREE_SPACE_OHM, SPEED_OF_LIGHT_M_S
 from hil.formats.patterns.assembly import Import
+from hil.formats.patterns.sources import MSI
 from hil.formats.touchstone import SParameters
 
 POWER_RATIO = 1.3
 """Solvers' own integrals differ from ours by up to 12 % on sound sets."""
 ACCEPTED_SHARE = 0.02
 """Of the incident power."""
+_BEAM_EDGE = 0.25
+"""Of the peak power. With fewer than three samples above it, a sum over the grid may be wrong by any factor."""
 _SAME_CENTRE_WAVELENGTHS = 0.075
 
 
@@ -71,8 +74,42 @@ def _at(patterns: PatternSet, plane: int) -> str:
     return "" if np.isnan(frequency_hz) else f" at {frequency_hz:.6g} Hz"
 
 
+def _is_unresolved(patterns: PatternSet, plane: int, port: int) -> bool:
+    """Whether the main beam falls between the samples, along theta or along phi."""
+    power = (np.abs(patterns.fields[plane, :, :, port]) ** 2).sum(axis=-1)
+    row, column = np.unravel_index(power.argmax(), power.shape)
+    within = power > _BEAM_EDGE * power.max()
+    along_theta, along_phi = within[:, column], np.roll(within[row], 2 - column)[:5]
+    # At a pole the beam goes on, on the other side.
+    for end, pole in ((0, 0), (-1, 180)):
+        if row == range(len(power))[end] and abs(patterns.theta_deg[end] - pole) < 1e-3:
+            return not along_theta[1 if end == 0 else -2]
+    return bool(along_theta[max(row - 2, 0) : row + 3].sum() < 3 or along_phi.sum() < 3)
+
+
+def coarse_grid_notes(found: Import) -> list[str]:
+    """Says which ports' stated power cannot be checked, because their beams are too narrow for the grid."""
+    patterns = found.as_written
+    stated = np.isfinite(np.fmax(np.fmax(found.radiated_w, found.accepted_w), found.incident_w))
+    if not stated.any() or min(patterns.fields.shape[1:3]) < 2 or found.sources.format == MSI:
+        return []
+    planes = len(stated) - 1 - stated[::-1].argmax(axis=0)
+    ports = [
+        str(port + 1)
+        for port, plane in enumerate(planes.tolist())
+        if stated[plane, port] and patterns.fields[plane, :, :, port].any() and _is_unresolved(patterns, plane, port)
+    ]
+    note = (
+        f"The grid is too coarse for the beam of port {', '.join(ports[:8])}{', ...' * (len(ports) > 8)}, so its "
+        "integrated power and the values between its samples are unreliable. Finer steps would mend that."
+    )
+    return [note] if ports else []
+
+
 def _check_power(found: Import) -> Iterator[Finding]:
     patterns = found.as_written
+    if found.sources.format == MSI:
+        return  # Two cuts do not say how much power there is in the rest of the sphere.
     integral = integrated_power_w(patterns)
     whole = np.ptp(patterns.theta_deg) > 179
     for port in range(patterns.ports):
@@ -87,9 +124,10 @@ def _check_power(found: Import) -> Iterator[Finding]:
             ratio = integral[:, port] / stated[:, port]
             ratio = np.where(ratio > 0, ratio, 1.0)
             excess = np.abs(np.log(ratio)) if whole and kind == "radiated" else np.log(ratio)
-            plane = int(excess.argmax())
-            if excess[plane] > np.log(POWER_RATIO):
-                cause = "hold the whole array or another port" if ratio[plane] > 1 else "be too coarse for its beam"
+            planes = [each for each in np.argsort(-excess).tolist() if excess[each] > np.log(POWER_RATIO)]
+            plane = next((each for each in planes if not _is_unresolved(patterns, each, port)), None)
+            if plane is not None:
+                cause = "hold the whole array or another port" if ratio[plane] > 1 else "hold another port"
                 yield _on_port(
                     found,
                     "power",
@@ -183,7 +221,8 @@ def check_s_matrix(found: Import, network: SParameters) -> list[Finding] | None:
     by_matrix = np.full(found.accepted_w.shape, np.nan)
     for plane, frequency_hz in enumerate(patterns.frequencies_hz):
         if network.covers(frequency_hz):
-            by_matrix[plane] = 1 - (np.abs(network.at(frequency_hz)) ** 2).sum(axis=0)[order]
+            powers = np.where(network.measured, np.abs(network.at(frequency_hz)) ** 2, np.nan)
+            by_matrix[plane] = 1 - powers.sum(axis=0)[order]
     stated = found.accepted_w / found.incident_w
     if np.isnan(by_matrix - stated).all():
         return None

@@ -6,11 +6,11 @@ import re
 import numpy as np
 
 from hil.arrays.types import Complexes, Reals
+from hil.formats.number_text import Text
 from hil.formats.patterns.components import Basis, circular_basis, polar, to_spherical
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField
 from hil.formats.patterns.grid import from_rows, turned
 from hil.formats.patterns.options import PatternOptions
-from hil.formats.patterns.text import Text
 from hil.formats.tables.titles import DECIBELS, VOLTS, unit_name
 
 TITLES = re.compile(r"^[ #]*\w+\.? *\[deg\.? *\][ \t]*\w+\.? *\[deg\.? *\][ \t]*Abs\(.*\]\s+Abs\(", re.I | re.M)

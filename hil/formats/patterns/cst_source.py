@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hil.formats.limits import MAX_FREQUENCIES
+from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import FarField, frame_axes
 from hil.formats.patterns.grid import from_rows
-from hil.formats.patterns.text import Text, parse_numbers
 
 
 def read_cst_source(text: Text) -> list[FarField]:

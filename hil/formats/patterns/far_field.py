@@ -42,6 +42,8 @@ class FarField:
     """The phase holds the delay of this path as well."""
     has_phase: bool = True
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """About what may have been meant otherwise."""
 
     @property
     def drive(self) -> complex:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from hil.formats.lines import LARGEST
+from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField, frame_axes, join_requests
 from hil.formats.patterns.grid import from_rows, turned
-from hil.formats.patterns.text import Text, parse_numbers
 
 _FIELD_TITLES = ("re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _POWER_OF = {"directivity": "radiated_w", "gain": "accepted_w", "realisedgain": "incident_w"}

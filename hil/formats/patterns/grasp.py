@@ -9,15 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.arrays.types import Reals
+from hil.errors import InputError
 from hil.formats.lines import LARGEST, plain_numbers
+from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import Basis, complex_pairs, to_spherical
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField
 from hil.formats.patterns.grid import from_axes
 from hil.formats.patterns.options import PatternOptions
-from hil.formats.patterns.text import Text, parse_numbers
 from hil.formats.tables.titles import FREQUENCIES_HZ
 
 _BASES: dict[float, Basis] = {1: "spherical", 2: "circular_ludwig3", 3: "ludwig3"}
+_RADIAL_SHARE = 0.01
+"""Of the peak field. A far field's third component is zero but for rounding."""
 _FREQUENCY = re.compile(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*([kmgt]?hz)\b", re.I)
 
 
@@ -26,17 +29,18 @@ class _Cut(NamedTuple):
     fixed_deg: float
     frequency_hz: float | None
     layout: tuple[float, ...]
-    """Start, step, count, polarization code and cut type, which the cuts of a set share."""
+    """Start, step, count, polarization code, cut type and components, which the cuts of a set share."""
 
 
 def read_grasp(text: Text, options: PatternOptions) -> list[FarField]:
     cuts: list[_Cut] = []
     # Cuts are short, so all their rows are parsed in one go. Anything unusual is left to a second, slower pass.
     rows = plain_numbers(piece for count in _cuts(text, cuts) for piece in _row_lines(text, count))
-    if rows is None or rows.shape != (sum(cut.layout[2] for cut in cuts), 4) or not text.lines.ends_with_space:
+    shape = (sum(cut.layout[2] for cut in cuts), 2 * cuts[0].layout[5]) if cuts else None
+    if rows is None or rows.shape != shape or not text.lines.ends_with_space:
         text.cursor, cuts = 0, []
-        rows = np.concatenate([text.block(count, 4) for count in _cuts(text, cuts)])
-    rows *= VOLTS_AT_UNIT_GAIN
+        rows = np.concatenate([text.block(count, 2 * int(cuts[0].layout[5])) for count in _cuts(text, cuts)])
+    rows = far_field_volts(rows, text.place(cuts[0].line))
     sets: list[dict[float, _Cut]] = []
     for previous, cut in zip([cuts[0], *cuts], cuts, strict=False):
         if not sets or cut.fixed_deg in sets[-1] or cut.frequency_hz != previous.frequency_hz:
@@ -62,8 +66,27 @@ def read_grasp(text: Text, options: PatternOptions) -> list[FarField]:
     return fields
 
 
+def far_field_volts(rows: Reals, place: str) -> Reals:
+    """The two transverse components as rE for 1 W, shape (rows, 4). A third, radial one shows a near field."""
+    if rows.shape[1] > 4 and np.abs(rows[:, 4:]).max() > _RADIAL_SHARE * np.abs(rows[:, :4]).max():
+        raise InputError(
+            f"{place}: its third, radial component is not zero, so it is a near field. Export a far field."
+        )
+    return rows[:, :4] * VOLTS_AT_UNIT_GAIN
+
+
+def basis_of(polarization: float, text: Text) -> Basis:
+    """The components that a polarization code stands for."""
+    if polarization not in _BASES:
+        raise text.error(
+            f"the polarization code {polarization:g} does not give both components with their phases on the file's "
+            "own axes. Export theta_phi, circular or linear."
+        )
+    return _BASES[polarization]
+
+
 def _pattern(text: Text, cuts: list[_Cut], rows: Reals, port: str) -> FarField:
-    start, step, count, polarization, kind = cuts[0].layout
+    start, step, count, polarization, kind, _ = cuts[0].layout
     along, fixed = start + step * np.arange(count), np.array([cut.fixed_deg for cut in cuts])
     pair = complex_pairs(rows).reshape(len(fixed), len(along), 2)
     theta, phi, pair = (along, fixed, pair.transpose(1, 0, 2)) if kind == 1 else (fixed, along, pair)
@@ -94,7 +117,7 @@ def _cuts(text: Text, cuts: list[_Cut]) -> Iterator[int]:
             header = parse_numbers(line) if line[0] in "+-.0123456789" else None
             if header and len(header) in (5, 7):
                 break
-            if header and cuts and len(header) == 4 and len(parse_numbers(text.peek()) or ()) != 7:
+            if header and cuts and len(header) == 2 * cuts[-1].layout[5] and len(parse_numbers(text.peek()) or ()) != 7:
                 raise text.error(f"there are more rows than the {cuts[-1].layout[2]:g} that the cut states.")
             label += f" {line}"
         else:
@@ -111,11 +134,7 @@ def _cut(text: Text, header: list[float], frequency_hz: float | None) -> _Cut:
     text.count(count, "points")
     if not abs(sum(header)) < LARGEST or (count > 1 and step == 0) or frequency_hz in (0, math.inf):
         raise text.error("the cut's angles or frequency are not valid numbers.")
-    if components != 2 or kind not in (1, 2):
-        raise text.error("only far fields, with two components on polar or conical cuts, are read.")
-    if polarization not in _BASES:
-        raise text.error(
-            f"the polarization code {polarization:g} does not give both components with their phases on the cut's "
-            "own axes. Export theta_phi, circular or linear."
-        )
-    return _Cut(text.cursor - 1, fixed, frequency_hz, (start, step, count, polarization, kind))
+    if components not in (2, 3) or kind not in (1, 2):
+        raise text.error("only polar and conical cuts, with two or three components, are read.")
+    basis_of(polarization, text)
+    return _Cut(text.cursor - 1, fixed, frequency_hz, (start, step, count, polarization, kind, components))

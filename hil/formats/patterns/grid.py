@@ -1,5 +1,6 @@
 """From rows in any order and angles in any range to one grid, with theta in 0 to 180 and no direction twice."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,10 @@ from hil.errors import InputError
 from hil.formats.limits import MAX_DIRECTIONS, within
 
 SAME_ANGLE_DEG = 1e-4
+
+
+class RepeatError(InputError):
+    """Its message begins with the lines at fault, and lacks the file's name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +40,18 @@ class Grid:
         return self.field.shape == other.field.shape and all(np.abs(a - b).max() < 1e-3 for a, b in pairs)
 
 
-def from_rows(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str, repeats: bool = False) -> Grid:
-    """Rows that must fill a rectangle in their own angles. ``place`` is where they end, for errors."""
+def from_rows(
+    theta_deg: Reals,
+    phi_deg: Reals,
+    field: Complexes,
+    place: str,
+    repeats: bool = False,
+    listing: Callable[[Sequence[int]], str] | None = None,
+) -> Grid:
+    """Rows that must fill a rectangle in their own angles. ``place`` is where they end, for errors.
+
+    A measured table gives ``listing``, which names the lines of some rows. Its errors then advise the table options.
+    """
     if (looped := _nested_loops(theta_deg, phi_deg)) is not None:
         return from_axes(*looped, field.reshape(len(looped[1]), -1, 2).transpose(1, 0, 2), place)
     if (looped := _nested_loops(phi_deg, theta_deg)) is not None:
@@ -44,14 +59,20 @@ def from_rows(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str, re
     (theta, row), (phi, column) = distinct(theta_deg), distinct(phi_deg)
     cells = row * len(phi) + column
     shape = f"{len(theta)} by {len(phi)} angles"
+    rounding = " If the positioner ran freely, give round_deg (--round-deg) no finer than its steps." * bool(listing)
     if len(theta) * len(phi) > 2 * len(cells):
-        raise InputError(f"{place}: the {len(cells):,} rows do not fill a grid: they name {shape}.")
+        raise InputError(f"{place}: the {len(cells):,} rows do not fill a grid: they name {shape}.{rounding}")
     counts = np.bincount(cells, minlength=len(theta) * len(phi))
     if not counts.all():
         gap = divmod(int(counts.argmin()), len(phi))
+        # Only a gap among the last rows can come from a file that was cut short.
+        at_end = (row[-1] == gap[0] or column[-1] == gap[1]) and counts[0] > 0
+        near = int(np.abs(cells - counts.argmin()).argmin())
         raise InputError(
-            f"{place}: the rows end with none for ({theta[gap[0]]:g}, {phi[gap[1]]:g}), on a grid of {shape}. "
-            "The file may be cut short."
+            f"{place}: there are rows for a grid of {shape}, but none for ({theta[gap[0]]:g}, {phi[gap[1]]:g})."
+            + (f" It would belong beside {listing([near])}." if listing else "")
+            + " The file may be cut short." * bool(at_end)
+            + rounding * (int((counts == 0).sum()) > 1)
         )
     table = np.empty((len(counts), 2), dtype=complex)
     table[cells] = field
@@ -59,9 +80,13 @@ def from_rows(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str, re
     if not repeats and counts.max() > 1 and (apart := np.abs(table[cells] - field).max(axis=1)).any():
         twice = int(apart.argmax())
         if apart[twice] > 1e-3 * np.abs(field).max():
-            raise InputError(
-                f"{place}: ({theta_deg[twice]:g}, {phi_deg[twice]:g}) occurs more than once above, with other values. "
-                "Each port and frequency needs its own file, block or label."
+            direction = f"({theta_deg[twice]:g}, {phi_deg[twice]:g}) occurs more than once"
+            advice = "Each port and frequency needs its own file, block or label."
+            if listing is None:
+                raise InputError(f"{place}: {direction} above, with other values. {advice}")
+            raise RepeatError(
+                f"{listing(np.flatnonzero(cells == cells[twice]).tolist())}: {direction}, with other values. "
+                f'If these are repeated readings, set repeats (--repeats) to "mean", "first" or "last". {advice}'
             )
     return from_axes(theta, phi, table.reshape(len(theta), len(phi), 2), place)
 
@@ -105,7 +130,7 @@ def from_axes(theta_deg: Reals, phi_deg: Reals, field: Complexes, place: str) ->
         known = ~np.isnan(table[pole, :, 0])
         axes = spherical_axes(theta[pole], phi)
         table[pole, ~known] = axes[~known] @ (table[pole, known.argmax()] @ axes[known.argmax()])
-    rows, columns, trimmed = _rectangle(theta, ~np.isnan(table[..., 0]), place)
+    rows, columns, trimmed = rectangle(theta, ~np.isnan(table[..., 0]), place)
     return Grid(theta[rows], phi[columns], table[np.ix_(rows, columns)], trimmed)
 
 
@@ -117,7 +142,7 @@ def turned(grid: Grid, axes: Reals, place: str) -> Grid:
     within(8 * quarter**2, MAX_DIRECTIONS, "directions once it is turned to theta and phi", place)
     theta, phi = np.linspace(0, 180, 2 * quarter + 1), np.arange(4 * quarter) * 90 / quarter
     local = np.round(angles_deg(unit_vectors(theta[:, None], phi) @ axes.T), 9)
-    rows, columns, trimmed = _rectangle(theta, own.covers(*local), place)
+    rows, columns, trimmed = rectangle(theta, own.covers(*local), place)
     theta, phi, local = theta[rows], phi[columns], local[:, rows][:, :, columns]
     vectors = np.einsum("tpc,tpcx->tpx", own.at(*local)[:, :, 0], spherical_axes(*local) @ axes)
     return Grid(theta, phi, np.einsum("tpx,tpcx->tpc", vectors, spherical_axes(theta[:, None], phi)), trimmed)
@@ -140,7 +165,7 @@ def _turn(phi_deg: Reals) -> tuple[Reals, Integers]:
     return phi, (column - first) % len(phi)
 
 
-def _rectangle(theta_deg: Reals, known: NDArray[np.bool_], place: str) -> tuple[Integers, Integers, bool]:
+def rectangle(theta_deg: Reals, known: NDArray[np.bool_], place: str) -> tuple[Integers, Integers, bool]:
     """The rows and columns of a large rectangle with no holes, and whether data lies outside it."""
     off_pole = np.abs(theta_deg - 90) < 90 - SAME_ANGLE_DEG
     telling = known[off_pole] if known[off_pole].any() else known

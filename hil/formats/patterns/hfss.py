@@ -7,10 +7,10 @@ import numpy as np
 
 from hil.formats.limits import MAX_FREQUENCIES, MAX_SAMPLES, within
 from hil.formats.lines import LARGEST
+from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import FarField
 from hil.formats.patterns.grid import from_axes
-from hil.formats.patterns.text import Text, parse_numbers
 from hil.formats.tables.titles import FREQUENCIES_HZ
 
 _KEYWORD = re.compile(r"(freq[a-z]*)[\s,;:=]*(\S+?)\s*([kmgt]?hz)?[\s,;]*$", re.I)

@@ -12,11 +12,11 @@ from hil.errors import InputError
 from hil.files import PathLike
 from hil.formats.pattern_store import open_store
 from hil.formats.patterns.assembly import Import, assemble
-from hil.formats.patterns.checks import check_s_matrix, check_set
+from hil.formats.patterns.checks import check_s_matrix, check_set, coarse_grid_notes
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.patterns.sources import STORE, find_sources
 from hil.formats.settings import resolve, validate
-from hil.formats.touchstone import read_touchstone
+from hil.formats.touchstone import read_network
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,10 @@ def import_patterns(
         if given := set(options.model_dump(exclude_defaults=True)) - {"touchstone"}:
             raise InputError(f"{sources.files[0]}: a store is final, so {min(given)} has to be given when it is made.")
         return Import.of_store(sources, open_store(sources.files[0]))
-    return assemble(sources, options, frequency_hz, positions_m)
+    found = assemble(sources, options, frequency_hz, positions_m)
+    for warning in found.warnings:
+        _log.warning("%s", warning)
+    return found
 
 
 def read_patterns(
@@ -51,12 +54,12 @@ def read_patterns(
     settings = validate(PatternOptions, options, paths[0], "patterns")
     found = import_patterns(paths, settings, frequency_hz, positions_m)
     patterns = found.for_beamforming()
-    for note in found.notes:
+    for note in (*found.notes, *coarse_grid_notes(found)):
         _log.info("%s: %s", paths[0], note)
     # A store was checked when it was made, and a check would read all of it.
     findings = [] if found.sources.format == STORE else check_set(found, positions_m)
     if settings.touchstone is not None:
-        findings += check_s_matrix(found, read_touchstone(settings.touchstone)) or []
+        findings += check_s_matrix(found, read_network(settings.touchstone)) or []
     for finding in findings:
         _log.warning("%s", finding.message)
     return patterns

@@ -1,4 +1,4 @@
-"""The printed output of NEC-2: nec2c, NEC-2D and their relatives. Each excitation is one port."""
+"""The printed output of NEC-2: nec2c, nec2++, NEC-2D and their relatives. Each excitation is one port."""
 
 import cmath
 import math
@@ -11,17 +11,18 @@ import numpy as np
 from hil.arrays.types import Reals
 from hil.formats.limits import MAX_DIRECTIONS, within
 from hil.formats.lines import plain_numbers
+from hil.formats.number_text import Text
 from hil.formats.patterns.components import polar
 from hil.formats.patterns.far_field import FarField, join_requests
 from hil.formats.patterns.grid import from_rows
-from hil.formats.patterns.text import Text
 
 _NUMBER = r"[-+]?\d*\.\d+(?:[Ee][-+]?\d+)?"
 _STATED = re.compile(rf"\s*(FREQUENCY|RADIATED POWER)\s*[:=]\s*({_NUMBER})")
 _CARD = re.compile(r"[\s*]*(?:DATA CARD N[Oo0][.:]|INPUT LINE)\s*\d+\s+([A-Z]{2})\s*(.*)")
 _HEADING = re.compile(r"\s*-[- ]+([A-Z][A-Z ]*[A-Z]) [- ]+$")
 _RANGE = re.compile(rf"EXP\(-JKR\)/R\s*[:=]\s*({_NUMBER})\s*AT PHASE\s*[:=]?\s*({_NUMBER})")
-_SOURCE = re.compile(rf"\s*(\d+)[\s*]+(\d+)[\s*]*({_NUMBER})\s*({_NUMBER})")
+_SOURCE = re.compile(rf"\s*(\d+)[\s*,]+(\d+)[\s*,]*({_NUMBER})[\s,]*({_NUMBER})")
+_TITLES = re.compile(r"[- ]+ANGLES[- ]+(POWER|DIRECTIVE) GAINS")
 _ROW = re.compile(r"\s*-?\d*\.\d")
 _SENSE = re.compile("LINEAR|RIGHT|LEFT")
 _IDLE = 1e-5
@@ -66,8 +67,14 @@ def _blocks(text: Text) -> Iterator[FarField]:
                 sources = _sources(text)
             elif match[1] == "RADIATION PATTERNS":
                 finished = False
+                if not sources:
+                    raise text.error("this pattern has no voltage source. Drive each port in turn with an EX 0 card.")
                 if (block := _pattern(text, sources, stated, request, over_ground)) is not None:
                     yield block
+        elif _TITLES.match(line):
+            # nec2++ can print its results alone, with commas and without their headings.
+            if (block := _pattern(text, sources, stated, request, over_ground)) is not None:
+                yield block
         elif "RUN TIME" in line:
             finished = True
     if sources and not finished:
@@ -97,8 +104,6 @@ def _sources(text: Text) -> dict[str, complex]:
 def _pattern(
     text: Text, sources: dict[str, complex], stated: dict[str, float], request: list[float], over_ground: bool
 ) -> FarField | None:
-    if not sources:
-        raise text.error("this pattern has no voltage source. Drive each port in turn with an EX 0 card.")
     if not 0 < stated["FREQUENCY"] < math.inf:
         raise text.error("no frequency is stated before this pattern.")
     at_range = 1 + 0j
@@ -109,11 +114,16 @@ def _pattern(
         return None  # The card asked for the average gain alone.
     rows = _rows(text, _expected_rows(request, over_ground))
     field = polar(rows[:, 2::2], rows[:, 3::2]) / at_range
-    single = len(sources) == 1
+    grid = from_rows(rows[:, 0], rows[:, 1], field, text.place(), repeats=True)
+    frequency_hz, single = float(f"{stated['FREQUENCY'] * 1e6:.10g}"), len(sources) == 1
+    if not sources:
+        return FarField(
+            text.path, grid, frequency_hz, notes=("The output names no source, so its drive is not known.",)
+        )
     return FarField(
         text.path,
-        from_rows(rows[:, 0], rows[:, 1], field, text.place(), repeats=True),
-        float(f"{stated['FREQUENCY'] * 1e6:.10g}"),
+        grid,
+        frequency_hz,
         port=next(iter(sources)) if single else f"{len(sources)} sources from {next(iter(sources))}",
         radiated_w=stated["RADIATED POWER"],
         source_v=next(iter(sources.values())) if single else math.nan,
@@ -142,7 +152,7 @@ def _rows(text: Text, expected: int | None) -> Reals:
         return rows
     found = []
     while _ROW.match(line := text.peek()):
-        words = _SENSE.sub(" ", line).replace("-999.99", " -999.99").split()
+        words = _SENSE.sub(" ", line).replace("-999.99", " -999.99").replace(",", " ").split()
         # Gains and the axial ratio may overflow their columns, and are not needed.
         kept = " ".join([*words[:2], *["0"] * 5, *words[7:]]) if len(words) == 11 else line
         found.append(text.row(kept, 11, text.cursor))

@@ -1,6 +1,6 @@
 """What the user can add to what pattern files say."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
 
@@ -27,5 +27,11 @@ class PatternOptions(Section):
     sheet: str | None = None
     skip_empty_rows: bool = False
     """Leave out the rows of a table in which a value is missing."""
-    round_deg: PositiveFloat | None = None
+    round_deg: Annotated[float, Field(ge=1e-6, le=360)] | None = None
     """Round a table's angles to this step, for a positioner that logs where it really stopped."""
+    repeats: Literal["refuse", "mean", "first", "last"] | None = None
+    """For several readings in one direction. By default the mean with ``round_deg``, and otherwise an error."""
+    polarizations: dict[str, Literal["theta", "phi", "x", "y", "co", "cross", "right", "left"]] = Field(
+        default_factory=dict
+    )
+    """From a label in a table's polarization column to its component."""

@@ -6,27 +6,29 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.files import PathLike, file_errors
-from hil.formats.folders import listed_files, natural_key
+from hil.files import GUESSED_ENCODING, PathLike, file_errors
+from hil.formats.folders import listed_files, name_shape, natural_key
 from hil.formats.limits import MAX_PORTS, MAX_SAMPLES, within
+from hil.formats.number_text import Text, parse_numbers
 from hil.formats.pattern_store import is_store
 from hil.formats.patterns.cst_ascii import TITLES, read_cst_ascii
 from hil.formats.patterns.cst_source import read_cst_source
 from hil.formats.patterns.far_field import FarField
 from hil.formats.patterns.feko import read_feko
 from hil.formats.patterns.grasp import read_grasp
+from hil.formats.patterns.grasp_grid import read_grasp_grid
 from hil.formats.patterns.hfss import read_hfss
 from hil.formats.patterns.hfss_index import Index, index_kind, lists_patterns, read_index
 from hil.formats.patterns.nec import read_nec
 from hil.formats.patterns.options import PatternOptions
+from hil.formats.patterns.planet import read_planet
 from hil.formats.patterns.table_columns import is_pattern_header
 from hil.formats.patterns.tabulated import read_tabulated
-from hil.formats.patterns.text import Text, parse_numbers
 from hil.formats.tables.header import find_header
 from hil.formats.tables.sheets import WORKBOOK_MARKS, Sheet, read_sheets
-from hil.formats.touchstone import is_touchstone
+from hil.formats.touchstone import is_citi, is_touchstone
 
-STORE, TABLE, INDEX = "pattern store", "table", "HFSS index"
+STORE, TABLE, INDEX, MSI = "pattern store", "table", "HFSS index", "MSI Planet"
 _READERS: dict[str, Callable[[Text, PatternOptions], list[FarField]]] = {
     "CST farfield source": lambda text, _: read_cst_source(text),
     "CST ASCII export": read_cst_ascii,
@@ -34,12 +36,25 @@ _READERS: dict[str, Callable[[Text, PatternOptions], list[FarField]]] = {
     "HFSS far field": lambda text, _: read_hfss(text),
     "NEC-2 output": lambda text, _: read_nec(text),
     "GRASP cuts": read_grasp,
+    "GRASP grid": read_grasp_grid,
+    MSI: lambda text, _: read_planet(text),
 }
+_AS_TABLE = (
+    "Export or copy the angles and values to a plain table, with titles such as theta_deg, phi_deg and gain_dbi."
+)
+_NOT_READ = {
+    "MININEC output": re.compile(r"MINI-NUMERICAL ELECTROMAGNETICS|^[\s*]*MININEC\b", re.M),
+    "an NSI listing": re.compile(r"^\W*NSI ?(?:2000|97)\b|Data starts on next line", re.M),
+    "a Satimo (MVG) export": re.compile(r"\b(?:satimo|satenv)\b|Frequency\s+E(?:phi|theta)\s*\. ", re.I),
+}
+"""Formats that are known by their text. A file that merely mentions one, and reads as a table, is a table."""
 _SUFFIXES = {
     ".ffs": "CST farfield source",
     ".ffe": "FEKO far field",
     ".ffd": "HFSS far field",
     ".cut": "GRASP cuts",
+    ".grd": "GRASP grid",
+    **dict.fromkeys((".msi", ".pln"), MSI),
     **dict.fromkeys((".nout", ".4out"), "NEC-2 output"),
     ".hilp": STORE,
 }
@@ -57,12 +72,18 @@ class Sources:
 
     def read(self, options: PatternOptions) -> list[FarField]:
         if self.format == TABLE:
-            return read_tabulated(self.files, options)
+            try:
+                return read_tabulated(self.files, options)
+            except InputError:
+                if not options.columns:
+                    _refuse_known_format(self.files[0])
+                raise
         described = {source.path: source for source in self.index.sources} if self.index else {}
         fields: list[FarField] = []
         samples = 0
         for path in self.files:
-            found = _READERS[self.format](Text(path), options)
+            found = _READERS[self.format](text := Text(path), options)
+            found = [each.noting(GUESSED_ENCODING) for each in found] if text.lines.guessed else found
             fields += map(described[path].describe, found) if described else found
             samples += sum(each.grid.field.size // 2 for each in found)
             within(samples, MAX_SAMPLES, "samples in all", path)
@@ -91,9 +112,9 @@ def find_sources(paths: Sequence[PathLike], options: PatternOptions) -> Sources:
             f"{paths[0]}: it holds {' and '.join(sorted(found))} files. Choose with a wildcard, as in *.ffs."
         )
     kind = found.pop()
-    shapes = {_shape(file) for file in listed if kinds[file] == kind}
+    shapes = {name_shape(file) for file in listed if kinds[file] == kind}
     # A file that is named like the others is one of them, however empty or damaged.
-    files = tuple(file for file in listed if kinds[file] == kind or (_shape(file) in shapes and not kinds[file]))
+    files = tuple(file for file in listed if kinds[file] == kind or (name_shape(file) in shapes and not kinds[file]))
     if kind == STORE and len(files) > 1:
         raise InputError(f"{paths[0]}: it holds {len(files)} pattern stores. Name one.")
     index = _index_beside(files, options) if kind == "HFSS far field" and len(files) > 1 else None
@@ -102,8 +123,18 @@ def find_sources(paths: Sequence[PathLike], options: PatternOptions) -> Sources:
     return Sources(kind, files, index, tuple(filter(is_touchstone, listed)))
 
 
-def _shape(file: Path) -> str:
-    return re.sub(r"\d+", "0", file.name.lower())
+def _head(start: bytes) -> str:
+    """Dropping the zeros makes the ASCII of UTF-16 and UTF-32 legible."""
+    return start.replace(b"\0", b"").decode("ascii", "ignore").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _refuse_known_format(path: Path) -> None:
+    with file_errors(path, "read"), path.open("rb") as file:
+        head = _head(file.read(_HEAD_BYTES))
+    name = next((name for name, marks in _NOT_READ.items() if marks.search(head)), None)
+    name = name or {".nsi": "an NSI scan", ".trx": "a Satimo (MVG) scan"}.get(path.suffix.lower())
+    if name is not None:
+        raise InputError(f"{path}, line 1: it is {name}, which is not read. {_AS_TABLE}") from None
 
 
 def _richest(indexes: list[Path]) -> Index:
@@ -143,20 +174,23 @@ def _format(path: Path, options: PatternOptions, alone: bool = False) -> str | N
         start = file.read(1 << 26 if suffix == ".json" else _HEAD_BYTES)
     if start.startswith(b"arrayhil") and is_store(path):
         return STORE
-    if alone and (is_touchstone(path) or suffix == ".nec"):
+    if alone and (is_touchstone(path) or is_citi(path) or suffix == ".nec"):
         what = "a NEC deck. Run NEC on it, and name its output" if suffix == ".nec" else "S-parameters, not a pattern"
         raise InputError(f"{path}, line 1: it holds {what}.")
     if start.startswith(WORKBOOK_MARKS):
         return TABLE if alone or (suffix in _TABLE_SUFFIXES and _has_table(read_sheets(path), options)) else None
-    # Dropping the zeros makes the ASCII of UTF-16 and UTF-32 legible.
-    head = start.replace(b"\0", b"").decode("ascii", "ignore").replace("\r\n", "\n").replace("\r", "\n")
+    head = _head(start)
     if index_kind(head) or (suffix == ".txt" and lists_patterns(head, path)):
         return INDEX
     if suffix == ".nec" or is_touchstone(path):
         return None
+    if alone and "MINI-NUMERICAL" in head[:2000]:
+        _refuse_known_format(path)
     if kind := _by_content(head) or _SUFFIXES.get(suffix):
         return kind
     if alone:
+        if suffix == ".out":
+            _refuse_known_format(path)
         return "NEC-2 output" if suffix == ".out" else TABLE
     try:
         return TABLE if suffix in _TABLE_SUFFIXES and _has_table(read_sheets(path), options) else None
@@ -170,15 +204,19 @@ def _by_content(head: str) -> str | None:
         return "CST farfield source"
     if re.search(r"^##\s*File Type:", start, re.M):
         return "FEKO far field"
-    if "ELECTROMAGNETICS CODE" in start or "- STRUCTURE SPECIFICATION -" in head:
+    if re.search("(?<!MINI-)NUMERICAL ELECTROMAGNETICS CODE", start) or "- STRUCTURE SPECIFICATION -" in head:
         return "NEC-2 output"
+    if re.search(r"^\+{4}\s*\n\s*1\s*\n", head, re.M):
+        return "GRASP grid"
+    if re.search(r"^(HORIZONTAL|VERTICAL)[ \t]+\d+\s*\n\s*-?\d", start, re.M | re.I):
+        return MSI
     if "bs(" in start.lower() and TITLES.search(start):
         return "CST ASCII export"
     lines = start.split("\n", 4)[:4]
     counts = [len(parse_numbers(line) or ()) for line in lines if "," not in line]
     if counts[:2] == [3, 3] and len(counts) > 2 and (counts[2] == 4 or lines[2].lower().startswith("freq")):
         return "HFSS far field"
-    return "GRASP cuts" if counts == [0, 7, 4, 4] else None
+    return "GRASP cuts" if counts in ([0, 7, 4, 4], [0, 7, 6, 6]) else None
 
 
 def _has_table(sheets: list[Sheet], options: PatternOptions) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,11 @@ from hil.arrays.types import Complexes, Reals
 from hil.formats.lines import LARGEST
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN
 from hil.formats.patterns.options import PatternOptions
-from hil.formats.patterns.traces import COMPONENTS, Trace, parse_trace, unknown_pair
+from hil.formats.patterns.traces import Trace, component_of, is_sure, parse_trace, unknown_pair
 from hil.formats.tables.cells import parse_cell
+from hil.formats.tables.reading import Layout
 from hil.formats.tables.table import ELEMENT_TITLES, FREQUENCY_TITLES, Table, matching
 from hil.formats.tables.titles import ANGLES_DEG, DECIBELS, FREQUENCIES_HZ, VOLTS, Title
-
-NEEDS = "a pattern: an angle (theta_deg, phi_deg, azimuth_deg or elevation_deg) and a field (such as re and im)"
 
 
 def _angle_titles(*names: str) -> frozenset[str]:
@@ -29,6 +28,13 @@ _AZIMUTH = _angle_titles("azimuth", "azimut", "azim", "az", "pan")
 _PORT = frozenset(name for name in ELEMENT_TITLES if name.startswith(("elem", "port", "ch", "ant"))) | {"source"}
 _POLARIZATION = frozenset({"polarization", "polarisation", "pol", "component"})
 _ANGLES = _THETA | _PHI | _ELEVATION | _AZIMUTH
+_ROLES = {
+    "real": "the real part",
+    "imaginary": "the imaginary part",
+    "magnitude": "the magnitude",
+    "phase": "the phase",
+    "complex": "the complex value",
+}
 _LABELS = _ANGLES | _PORT | _POLARIZATION | FREQUENCY_TITLES
 
 
@@ -44,19 +50,62 @@ class Series:
     phi_deg: Reals
     values: Reals | Complexes
     """In volts or degrees; NaN where a cell is empty."""
+    rows: NDArray[np.intp]
     table: Table
     title: str
 
 
 def is_pattern_header(titles: Sequence[Title]) -> bool:
-    return bool(matching(titles, _ANGLES) and _traces(titles))
+    return _angle_columns(titles) != ([], []) and bool(_traces(titles))
+
+
+def _lacking(titles: Sequence[Title]) -> str:
+    if _traces(titles):
+        return "column that is surely theta, phi, azimuth or elevation"
+    return "column for the field or its level" * (_angle_columns(titles) != ([], []))
+
+
+LAYOUT = Layout(
+    "a pattern: an angle (theta_deg, phi_deg, azimuth_deg or elevation_deg) and a field (such as re and im)",
+    is_pattern_header,
+    _lacking,
+    mapping="Retitle the columns, or map them: `columns` in a rig file, or --column for hil patterns.",
+)
+
+
+def _angle_columns(titles: Sequence[Title]) -> tuple[list[int], list[int]]:
+    """The candidates for theta and for phi, under the surest title that there is for each."""
+
+    def surest(*choices: frozenset[str]) -> list[int]:
+        found = [matching(titles, names) for names in choices]
+        return next((each for each in found if each and titles[each[0]].mapped), next(filter(None, found), []))
+
+    phi = surest(_PHI, _AZIMUTH, _angle_titles("phi"))
+    names = {titles[column].name for column in phi}
+    # "Tilt" may be that of the polarization, and "El" an element's number, unless their usual partner is there.
+    doubtful = {"tilt": not names & _angle_titles("pan"), "el": not names & _AZIMUTH}
+    theta = [
+        column
+        for column in surest(_THETA, _ELEVATION - _angle_titles("tilt"), _angle_titles("theta"), _ELEVATION)
+        if titles[column].mapped
+        or not (phi and doubtful.get(titles[column].name.replace("angle", "").strip()))
+        or (titles[column].name == "el" and titles[column].unit)
+    ]
+    return theta, phi
 
 
 def _traces(titles: Sequence[Title]) -> dict[int, Trace]:
+    if any("pv" in title.words for title in titles):
+        # Beside PV, PH is the other polarization, and no phase.
+        titles = [replace(t, words=tuple({"ph": "hpol", "pv": "vpol"}.get(w, w) for w in t.words)) for t in titles]
+    theta, phi = _angle_columns(titles)
     found = {
         column: trace
         for column, title in enumerate(titles)
-        if title.name not in _LABELS and (trace := parse_trace(title)) is not None
+        if title.name not in _LABELS
+        and column not in theta + phi
+        and (trace := parse_trace(title)) is not None
+        and is_sure(titles, column)
     }
     mapped = {(trace.part, trace.component, trace.port) for column, trace in found.items() if titles[column].mapped}
     return {
@@ -69,7 +118,6 @@ def _traces(titles: Sequence[Title]) -> dict[int, Trace]:
 def series_of(table: Table, options: PatternOptions, notes: list[str]) -> Iterator[Series]:
     traces = _traces(table.titles)
     unused = [t for index, t in enumerate(table.titles) if t.text and index not in traces and t.name not in _LABELS]
-    unknown = [title.text for title in unused]
     # Passing over a field would lose a component or a port, unless both components are known or the user chose.
     settled = len({trace.component for trace in traces.values()} - {"", "total"}) > 1
     if not settled and not any(table.titles[each].mapped for each in traces) and (pair := unknown_pair(unused)):
@@ -77,14 +125,23 @@ def series_of(table: Table, options: PatternOptions, notes: list[str]) -> Iterat
             f'"{pair[0].text}" and "{pair[1].text}" seem to hold a field, but of which component or port is not clear. '
             "Retitle or remove them, or map the columns to use."
         )
-    if unknown:
-        notes.append(f"These columns are not used: {', '.join(unknown[:8])}{', ...' * (len(unknown) > 8)}.")
-    theta, phi = _angle(table, _THETA, _ELEVATION, options), _angle(table, _PHI, _AZIMUTH, options)
-    if not matching(table.titles, _THETA) and matching(table.titles, _ELEVATION | _AZIMUTH):
+    notes += [
+        f'"{title.text}" may be a phase or a positioner\'s angle, so it is not used. Retitle or map it to use it.'
+        for title in unused
+        if (trace := parse_trace(title))
+        and trace.part == "phase"
+        and not any(t.part == "phase" for t in traces.values())
+    ]
+    theta, phi = (
+        _angle(table, columns, role, options)
+        for columns, role in zip(_angle_columns(table.titles), ("theta", "phi"), strict=True)
+    )
+    if {"azimuth", "elevation"} & set(table.roles.values()):
         notes.append("Azimuth is taken from +x towards +y, and elevation from the xy plane towards +z.")
-    groups = list(_groups(table))
+    groups, every_row = list(_groups(table, options, notes)), np.arange(len(table))
     for column, trace in traces.items():
         part, values = _values(table, column, trace, options.skip_empty_rows)
+        table.roles[column] = _ROLES[part] + (f" of the {trace.component} component" if trace.component else "")
         fixed = dict(trace.variables)
         if theta is None and "theta" not in fixed and matching(table.titles, _PHI):
             notes.append("There is no theta column, so the cut is taken to lie at theta = 90.")
@@ -106,6 +163,7 @@ def series_of(table: Table, options: PatternOptions, notes: list[str]) -> Iterat
                 angles[0][rows],
                 angles[1][rows],
                 values[rows],
+                every_row[rows],
                 table,
                 table.titles[column].text,
             )
@@ -119,12 +177,13 @@ def _variable(table: Table, text: str, units: dict[str, float]) -> float:
         raise table.error(f"'{text}' in a title is not a number with one of the units {', '.join(units)}.") from None
 
 
-def _angle(table: Table, names: frozenset[str], others: frozenset[str], options: PatternOptions) -> Reals | None:
-    column = table.find(names if matching(table.titles, names) else others)
+def _angle(table: Table, columns: list[int], role: str, options: PatternOptions) -> Reals | None:
+    names = {table.titles[each].name for each in columns}
+    column = table.find(names, "elevation" if names & _ELEVATION else "azimuth" if names & _AZIMUTH else role)
     if column is None:
         return None
     values = table.degrees(column)
-    if table.titles[column].name in _ELEVATION:
+    if names & _ELEVATION:
         values = 90 - values
     if options.round_deg is not None:
         return np.asarray(np.round(values / options.round_deg) * options.round_deg)
@@ -134,13 +193,15 @@ def _angle(table: Table, names: frozenset[str], others: frozenset[str], options:
     return values
 
 
-def _groups(table: Table) -> Iterator[tuple[NDArray[np.intp] | slice, str, float | None, str]]:
+def _groups(
+    table: Table, options: PatternOptions, notes: list[str]
+) -> Iterator[tuple[NDArray[np.intp] | slice, str, float | None, str]]:
     """The rows of each port, frequency and polarization, in a table that has columns for them."""
     labels: list[Sequence[str | float | None]] = []
     code = np.zeros(len(table), dtype=np.int64)
     indices = []
-    for names in (_PORT, FREQUENCY_TITLES, _POLARIZATION):
-        column = table.find(names)
+    for names, role in ((_PORT, "the port"), (FREQUENCY_TITLES, "the frequency"), (_POLARIZATION, "the polarization")):
+        column = table.find(names, role)
         values: NDArray[np.generic] = np.array([""])
         if column is not None and names is FREQUENCY_TITLES:
             values = hertz = table.scaled(column, FREQUENCIES_HZ)
@@ -164,11 +225,17 @@ def _groups(table: Table) -> Iterator[tuple[NDArray[np.intp] | slice, str, float
         groups = sorted(np.split(order, np.flatnonzero(np.diff(code[order])) + 1), key=lambda each: int(each[0]))
     for rows in groups:
         port, frequency_hz, polarization = (each[index[rows[0]]] for each, index in zip(labels, indices, strict=True))
-        word = str(polarization).lower().replace("-", "").replace("_", "").removeprefix("e")
-        component = COMPONENTS.get({"v": "theta", "h": "phi", "θ": "theta", "φ": "phi"}.get(word, word), "")
-        if word and not component:
-            raise table.error(f'the polarization "{polarization}" is not one of theta, phi, V, H, RHCP, LHCP.', rows[0])
-        name = f"{port:g}" if isinstance(port, float) else str(port).removesuffix(".0")
+        label, name = (f"{each:g}" if isinstance(each, float) else str(each) for each in (polarization, port))
+        component = options.polarizations.get(label) or component_of(label)
+        if label and not component:
+            raise table.error(
+                f'the polarization "{label}" is not one of theta, phi, V, H, co, cross, RHCP, LHCP. Say which it is: '
+                f'--polarization "{label}=theta", or polarizations = {{ "{label}" = "theta" }} in a rig file.',
+                rows[0],
+            )
+        if component not in label.lower():
+            notes.append(f'The polarization "{label}" is taken as the {component} component.')
+        name = name.removesuffix(".0")
         yield rows if len(rows) < len(table) else slice(None), name, float(frequency_hz or 0) or None, component
 
 

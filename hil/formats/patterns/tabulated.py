@@ -3,22 +3,24 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hil.arrays.types import Complexes, Reals
+from hil.arrays.types import Complexes
+from hil.errors import InputError
 from hil.formats.folders import natural_key
 from hil.formats.patterns.components import Basis, circular_basis, polar, to_spherical
 from hil.formats.patterns.far_field import FarField
-from hil.formats.patterns.grid import from_rows
+from hil.formats.patterns.grid import Grid, RepeatError, from_rows
 from hil.formats.patterns.options import PatternOptions
-from hil.formats.patterns.table_columns import NEEDS, Series, is_pattern_header, series_of
+from hil.formats.patterns.readings import Readings, Remarks, aligned, on_shared_directions, without_repeats
+from hil.formats.patterns.table_columns import LAYOUT, Series, series_of
 from hil.formats.patterns.traces import known_words
-from hil.formats.tables.table import read_tables
+from hil.formats.tables.reading import read_tables
+from hil.formats.tables.table import Table
 
-Column = tuple[Reals, Reals, np.ndarray]
-"""Theta, phi and values."""
 _PAIRS: dict[tuple[str, str], Basis] = {
     ("theta", "phi"): "spherical",
     ("x", "y"): "ludwig3",
@@ -42,11 +44,30 @@ def read_tabulated(paths: Iterable[Path], options: PatternOptions) -> list[FarFi
                 break
         else:
             bundles.append((name, found))
-    return [field for _, bundle in bundles for field in _patterns(bundle, options, list(dict.fromkeys(notes)))]
+    fields = [field for _, bundle in bundles for field in _patterns(bundle, options, list(dict.fromkeys(notes)))]
+    remarks = _table_remarks(list(dict.fromkeys(each.table for _, bundle in bundles for each in bundle)))
+    first = fields[0]
+    fields[0] = replace(first, notes=(*remarks.notes, *first.notes), warnings=(*remarks.warnings, *first.warnings))
+    return fields
+
+
+def _table_remarks(tables: list[Table]) -> Remarks:
+    """A note that only some of the tables have is given with their names."""
+    remarks, holders = Remarks(), dict[str, list[str]]()
+    for table in tables:
+        name = f'{table.sheet.path}, sheet "{table.sheet.name}"' if table.sheet.name else str(table.sheet.path)
+        notes, warnings = table.remarks()
+        remarks.warnings += [f"{name}: {warning}" for warning in warnings]
+        for note in notes:
+            holders.setdefault(note, []).append(name)
+    for note, names in holders.items():
+        others = f" and {len(names) - 1} more" * (len(names) > 1)
+        remarks.notes.append(note if len(names) == len(tables) else f"{names[0]}{others}: {note}")
+    return remarks
 
 
 def _file_series(path: Path, options: PatternOptions, notes: list[str]) -> list[Series]:
-    tables = read_tables(path, is_pattern_header, NEEDS, options.columns, options.sheet)
+    tables = read_tables(path, LAYOUT, options.columns, options.sheet)
     return [series for table in tables for series in series_of(table, options, notes)]
 
 
@@ -67,10 +88,29 @@ def _patterns(bundle: list[Series], options: PatternOptions, notes: list[str]) -
         names.sort(key=natural_key)
     for name in names:
         for series in ports[name].values():
-            yield _pattern(series, name, options, list(notes))
+            try:
+                yield _pattern(series, name, options, Remarks(list(notes)))
+            except InputError as error:
+                if len(names) == 1:
+                    raise
+                raise InputError(_about_port(str(error), name, ports)) from None
 
 
-def _pattern(series: list[Series], port: str, options: PatternOptions, notes: list[str]) -> FarField:
+def _about_port(message: str, name: str, ports: dict[str, dict[float | None, list[Series]]]) -> str:
+    """A row that seems to be missing may stand under another spelling of the port's name."""
+    twin = next((each for each in ports if each != name and each.lower() == name.lower()), None)
+    if twin is None:
+        return f'{message} This concerns the port "{name}".'
+    other = next(iter(ports[twin].values()))[0]
+    return (
+        f'{message.partition(" It would belong")[0]} This concerns the port "{name}", and '
+        f'"{twin}" on {other.table.listing(other.rows.tolist())} may be meant as the same. Spell them alike.'
+    )
+
+
+def _pattern(series: list[Series], port: str, options: PatternOptions, remarks: Remarks) -> FarField:
+    notes = remarks.notes
+    every = series
     fields = [each for each in series if not each.power and each.part != "phase"]
     if fields:
         series = [each for each in series if not each.power or each.part == "phase"]
@@ -82,14 +122,13 @@ def _pattern(series: list[Series], port: str, options: PatternOptions, notes: li
         chosen = [series if name in present else [] for name in names]
     else:
         chosen = [[each for each in series if each.component == name] for name in names]
-    components = [_component(each) if each else None for each in chosen]
-    theta, phi, values = _aligned([each[:3] for each in components if each is not None], series[0])
-    pair = np.stack([np.zeros(len(theta)) if each is None else values.pop(0) for each in components], axis=-1)
-    if options.skip_empty_rows and (empty := np.isnan(pair).any(axis=1)).any():
-        if empty.all():
-            raise series[0].table.error(f'every row of port "{port}" has an empty cell.')
-        theta, phi, pair = theta[~empty], phi[~empty], pair[~empty]
-        notes.append("Rows with an empty cell are left out.")
+    _release_unused(every, [each for group in chosen for each in group])
+    components = [without_repeats(_component(each, options, remarks), options, remarks) for each in chosen if each]
+    if len(components) == 2:
+        components = list(on_shared_directions(components[0], components[1], options, remarks))
+    readings = components[0]
+    theta, phi, values = readings.theta_deg, readings.phi_deg, [each.values for each in components]
+    pair = np.stack([values.pop(0) if each else np.zeros(len(theta)) for each in chosen], axis=-1)
     basis = _PAIRS[names]
     if basis == "circular":
         basis = circular_basis(theta, phi, pair, options.circular_axes, notes)
@@ -99,23 +138,44 @@ def _pattern(series: list[Series], port: str, options: PatternOptions, notes: li
             notes.append('Co and cross are taken as Ludwig 3 along x and y. The option copolar = "y" swaps them.')
     if names[1] == "-":
         notes.append("The table names no component, so its field is taken as E_theta.")
-    elif None in components:
-        notes.append(f"There is no {names[components.index(None)]} component, so that is taken as zero.")
-    last = series[-1].table
+    elif [] in chosen:
+        notes.append(f"There is no {names[chosen.index([])]} component, so that is taken as zero.")
+    grid = _grid(readings, to_spherical(pair, basis, phi), notes)
     field = FarField(
         series[0].table.sheet.path,
-        from_rows(theta, phi, to_spherical(pair, basis, phi), last.end),
+        grid,
         series[0].frequency_hz or math.nan,
         port,
-        has_phase=all(each[3] for each in components if each is not None),
+        has_phase=all(each.has_phase for each in components),
         notes=tuple(notes),
+        warnings=tuple(remarks.warnings),
     )
     power = next((each.power for each in series if each.power), "")
     return field.scaled_to_one_watt(power) if power and not fields else field
 
 
-def _component(series: list[Series]) -> tuple[Reals, Reals, Complexes, bool]:
-    """Theta, phi and the field of one component, and whether it has a phase."""
+def _release_unused(every: list[Series], used: list[Series]) -> None:
+    """A column that another makes needless, such as a gain beside the fields, is listed as not used."""
+    titles = {each.title for each in used}
+    for each in every:
+        if each.title not in titles:
+            for column in [column for column in each.table.roles if each.table.titles[column].text == each.title]:
+                del each.table.roles[column]
+
+
+def _grid(readings: Readings, field: Complexes, notes: list[str]) -> Grid:
+    last = readings.pieces[-1].table
+    try:
+        grid = from_rows(readings.theta_deg, readings.phi_deg, field, last.end, listing=readings.listing)
+    except RepeatError as error:
+        raise InputError(f"{last.sheet.path}, {error}") from None
+    if not grid.trimmed and (spare := len(readings) - grid.field.size // 2) > 0:
+        notes.append(f"Rows that repeat a direction, as at 0 and 360 degrees, count once. There are {spare:,}.")
+    return grid
+
+
+def _component(series: list[Series], options: PatternOptions, remarks: Remarks) -> Readings:
+    """The complex field of one component."""
     parts: dict[str, list[Series]] = {}
     for each in series:
         same = parts.setdefault(each.part, [])
@@ -128,37 +188,20 @@ def _component(series: list[Series]) -> tuple[Reals, Reals, Complexes, bool]:
         raise series[0].table.error(
             f'"{series[0].title}" lacks its other half. A field needs re and im, or a magnitude and a phase.'
         )
-    theta, phi, values = _aligned([_joined(parts[part]) for part in form], series[0])
-    if form[0] == "real":
-        field = values[0].astype(complex)
-        field.imag = values[1]
-        return theta, phi, field, True
+    _release_unused(series, [each for part in form for each in parts[part]])
+    readings = Readings.joined(parts[form[0]])
+    values = readings.values.astype(complex)
     if len(form) == 2:
-        return theta, phi, polar(*values), True
-    return theta, phi, values[0].astype(complex), form == ("complex",)
-
-
-def _joined(pieces: list[Series]) -> Column:
-    columns = [(each.theta_deg, each.phi_deg, each.values) for each in pieces]
-    theta, phi, values = columns[0] if len(pieces) == 1 else map(np.concatenate, zip(*columns, strict=True))
-    return theta, phi, values
+        readings, second = aligned(readings, Readings.joined(parts[form[1]]))
+        values = readings.values + 1j * second.values if form[0] == "real" else polar(readings.values, second.values)
+    readings = replace(readings, values=values, has_phase=form != ("magnitude",))
+    if options.skip_empty_rows and (empty := np.isnan(values)).any():
+        if empty.all():
+            raise series[0].table.error(f'every row of "{series[0].title}" has an empty cell.')
+        remarks.notes.append(f"Rows with an empty cell are left out: {readings.listing(np.flatnonzero(empty))}.")
+        return readings[~empty]
+    return readings
 
 
 def _same_angles(one: Series, other: Series) -> bool:
     return np.array_equal(one.theta_deg, other.theta_deg) and np.array_equal(one.phi_deg, other.phi_deg)
-
-
-def _aligned(columns: list[Column], first: Series) -> tuple[Reals, Reals, list[np.ndarray]]:
-    """The values of several columns, over the directions that they must share."""
-    theta, phi, _ = columns[0]
-    if not all(np.array_equal(theta, each[0]) and np.array_equal(phi, each[1]) for each in columns[1:]):
-        orders = [np.lexsort((each[0].round(3), each[1].round(3))) for each in columns]
-        columns = [(a[order], b[order], c[order]) for (a, b, c), order in zip(columns, orders, strict=True)]
-        theta, phi, _ = columns[0]
-        for each in columns[1:]:
-            if len(each[0]) != len(theta) or not np.allclose(each[:2], (theta, phi), atol=1e-3):
-                raise first.table.error(
-                    f'the parts of "{first.title}" are given for different directions '
-                    f"({len(theta):,} and {len(each[0]):,} rows). Rows may be missing."
-                )
-    return theta, phi, [each[2] for each in columns]

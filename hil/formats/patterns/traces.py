@@ -29,11 +29,23 @@ COMPONENTS = _meanings(
     y="ludwigy",
     total="total tot",
 )
+_LABELS = COMPONENTS | _meanings(
+    theta="v vv θ ver", phi="h hh φ hori", right="r rh", left="l lh", cross="xp cr", x="l3x", y="l3y"
+)
 _POWERS = _meanings(radiated_w="dir directivity", incident_w="realized realised grlz", accepted_w="gain")
 _FIELDS = {"e", "field", "s"}
 _FILLERS = {"port", "element", "elem", "el", "antenna", "ant", "channel", "ch", "rx", "tx", "p", "pol", "of", "number"}
 _FILLERS |= {"part", "log"}
-_SHORT = {"et": "e theta", "ep": "e phi", "eph": "e phi", "ev": "e vpol", "eh": "e hpol", "v": "vpol", "h": "hpol"}
+_SHORT = {
+    "et": "e theta",
+    "ep": "e phi",
+    "eph": "e phi",
+    "ev": "e vpol",
+    "eh": "e hpol",
+    "pv": "vpol",
+    "v": "vpol",
+    "h": "hpol",
+}
 _SHORT |= {"i": "real", "q": "imag"}
 """These count as whole words only, and never as a title by themselves."""
 _WORDS = "|".join(sorted({*PARTS, *COMPONENTS, *_POWERS, *_FIELDS, *_FILLERS, "db", "normalize"}, key=len)[::-1])
@@ -94,6 +106,47 @@ def parse_trace(title: Title) -> Trace | None:
     component = next((COMPONENTS[word] for word in words if word in COMPONENTS), "")
     port = " ".join(str(int(word)) for word in words if word.isdecimal())
     return Trace(part, component, port, unit, power, bool(power) or "power" in words, variables)
+
+
+def is_sure(titles: Sequence[Title], column: int) -> bool:
+    """Whether a trace's title can mean nothing else. "Pol Angle" is a positioner's axis, and "Tx Power" a setting.
+
+    A mere angle is a phase if it names a field, or if a magnitude has the same name: "Port 3 mag", "Port 3 angle".
+    """
+    title, trace = titles[column], parse_trace(titles[column])
+    words = set(known_words(title.name) or ())
+    if trace is None or title.mapped or not words:
+        return trace is not None
+    if trace.part != "phase":
+        return not ("tx" in words and words & {"power", "level", "gain"} and not trace.port)
+    if words & {"phase", "pha", "arg", "cang", "re", *_FIELDS, *_POWERS}:
+        return True
+    for other, partner in enumerate(map(parse_trace, titles)):
+        if partner and partner.part in ("", "magnitude") and partner.port == trace.port:
+            same_name = _subject(titles[other]) == _subject(title)
+            if same_name and (trace.port or (other == column - 1 and _are_a_pair(titles[other], title))):
+                return True
+    return False
+
+
+def _subject(title: Title) -> list[str]:
+    return [word for word in known_words(title.name) or title.words if word not in (*PARTS, "db", "log", *_POWERS)]
+
+
+def _are_a_pair(magnitude: Title, angle: Title) -> bool:
+    """ "mag" and "ang" are. "Amplitude" and "Angle" are as likely to be a level and a turntable."""
+    return "angle" not in angle.words or bool({"mag", "magnitude"} & set(magnitude.words) and _subject(angle))
+
+
+def component_of(label: str) -> str:
+    """The component that a cell of a polarization column names, or an empty string.
+
+    >>> [component_of(each) for each in ("PH", "V-pol", "Pol. H", "E_theta", "HH", "RHCP", "45")]
+    ['phi', 'theta', 'phi', 'theta', 'phi', 'right', '']
+    """
+    word = re.sub(r"[\s._-]", "", label.lower())
+    bare = re.sub(r"^(?:pol|p|e)|(?:polari[sz]ation|polar|pol|p)$", "", word)
+    return next((_LABELS[each] for each in (word, bare) if each in _LABELS), "")
 
 
 def unknown_pair(titles: Sequence[Title]) -> tuple[Title, Title] | None:

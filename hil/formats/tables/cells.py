@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Literal
 
 from hil.formats.tables.titles import is_unit, unit_name
@@ -24,15 +24,17 @@ def is_number(cell: str) -> bool:
     return match is not None and (not match[4] or is_unit(match[4]))
 
 
-def decimal_mark(cells: Iterable[str], semicolons: bool) -> DecimalMark:
+def decimal_mark(cells: Collection[str], semicolons: bool) -> DecimalMark:
     """The mark that the cells prove, for those like 1,234 that could be read either way."""
     proven, seen = set(), set()
-    for cell in cells:
-        match = _parts(cell)
-        if match and (not match[4] or is_unit(match[4])) and (marks := re.findall("[.,]", match[2])):
-            seen.add(marks[-1])
-            if marks.count(marks[-1]) == 1 and (match[3] or not _EITHER.fullmatch(match[2].strip())):
-                proven.add(marks[-1])
+    for mark in ".,":
+        for cell in cells:
+            match = _parts(cell) if mark in cell else None
+            if match and (not match[4] or is_unit(match[4])) and re.findall("[.,]", match[2])[-1:] == [mark]:
+                seen.add(mark)
+                if match[2].count(mark) == 1 and (match[3] or not _EITHER.fullmatch(match[2].strip())):
+                    proven.add(mark)
+                    break
     if proven == {"."} or not ("," in seen or semicolons):
         return "."
     return "," if proven == {","} or (semicolons and seen == {","}) else "unknown"

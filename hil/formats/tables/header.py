@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 from hil.formats.limits import MAX_COLUMNS, within
@@ -18,8 +19,10 @@ Recognizer = Callable[[Sequence[Title]], bool]
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\[[^\]]*\]|\([^)]*\)|[^\s"])+(?: ?\[[^\]]*\]| ?\([^)]*\))*)')
-_FILLER = re.compile(r"""[\s,;|"':=+_*-]*$|\s*(```|~~~)""")
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|!|//)\s*")
+FILLER = re.compile(r"""[\s,;|"':=+_*-]*$|\s*(```|~~~)|(BEGIN( CH\d+_DATA)?|END)[\s,;]*$""")
+"""Empty rows, rules, code fences, and the lines with which a network analyser encloses its data."""
+_LABEL = re.compile(r"\s*#[A-Z]*\d")
+COMMENT = re.compile(r"\s*(?:#+|%+|!|//)\s*")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,13 @@ class Header:
     separator: str
     line: int
     first_row: int
+    labelled: bool = False
+    """Whether the first column holds names, and not numbers."""
+
+    @cached_property
+    def titled(self) -> int:
+        """The number of columns up to the last that has a title."""
+        return max((index for index, title in enumerate(self.titles) if title.text), default=0) + 1
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -42,7 +52,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def is_blank(line: str) -> bool:
     """Empty rows, rules, code fences and comments."""
-    return bool(_FILLER.match(line) or _COMMENT.match(line))
+    return bool(FILLER.match(line) or COMMENT.match(line))
 
 
 def find_header(sheet: Sheet, recognized: Recognizer, columns: Columns) -> Header | None:
@@ -51,23 +61,30 @@ def find_header(sheet: Sheet, recognized: Recognizer, columns: Columns) -> Heade
     for index in range(min(len(sheet.head), HEAD_LINES)):
         for separator in ("\t",) if sheet.name else _SEPARATORS:
             if header := header_at(sheet, index, separator, recognized, columns):
-                below = next(_rows_from(sheet, header.first_row), None)
-                if below is not None and _holds_numbers(split(sheet.line(below), separator), columns):
-                    return header
+                rows = [
+                    split(sheet.line(each), separator) for each in islice(_rows_from(sheet, header.first_row, True), 2)
+                ]
                 # Titles such as "Az [deg],Amp [dB]" also come apart at their spaces, but the rows below do not.
-                if below is None or separator != SPACES or len(split(sheet.line(below), SPACES)) > 1:
-                    fallback = header
+                if separator == SPACES and rows and len(rows[0]) == 1 < len(header.titles):
+                    continue
+                # With no titles, the first row may be spoilt, and is then named as such.
+                if any(_holds_numbers(cells, columns) for cells in rows[: 1 + (header.line == header.first_row)]):
+                    return header
+                fallback = header
     return fallback
 
 
 def header_at(sheet: Sheet, index: int, separator: str, recognized: Recognizer, columns: Columns) -> Header | None:
     line = sheet.line(index)
-    if separator not in line or _FILLER.match(line) or len(line) > 256 * MAX_COLUMNS:
+    alone = separator == "\t" and not re.search("[,;|]", line)
+    if not (separator in line or alone) or FILLER.match(line) or len(line) > 256 * MAX_COLUMNS:
         return None
-    if (mark := _COMMENT.match(line)) and line[mark.end() : mark.end() + 1] != separator:
+    if (mark := COMMENT.match(line)) and line[mark.end() : mark.end() + 1] != separator:
         line = line[mark.end() :]
     cells, first_row = split(line, separator), index + 1
-    if _holds_numbers(cells, columns) and 2 * sum(map(is_number, cells[:64])) >= len(cells[:64]):
+    # A first row with a spoilt cell must not pass for the titles.
+    numbered = [cells[each - 1] for each in columns.values() if isinstance(each, int) and 0 < each <= len(cells)]
+    if any(map(is_number, numbered or cells[:64])) and 2 * sum(map(is_number, cells[:64])) >= len(cells[:64]):
         if not any(isinstance(each, int) for each in columns.values()):
             return None
         cells, first_row = [""] * len(cells), index
@@ -80,7 +97,11 @@ def header_at(sheet: Sheet, index: int, separator: str, recognized: Recognizer, 
             titles = [_with_unit(title, unit) for title, unit in zip(titles, units, strict=False)]
             first_row = below + 1
     mapped = _mapped(titles, columns)
-    return Header(tuple(mapped), separator, index, first_row) if mapped and recognized(mapped) else None
+    if not mapped or not recognized(mapped):
+        return None
+    rows = (split(sheet.line(each), separator) for each in islice(_rows_from(sheet, first_row), 3))
+    labelled = not any(cells and is_number(cells[0]) for cells in rows)
+    return Header(tuple(mapped), separator, index, first_row, labelled)
 
 
 def likely_titles(sheet: Sheet) -> int:
@@ -95,8 +116,15 @@ def likely_titles(sheet: Sheet) -> int:
     return rows[max(next(numeric, 0) - 1, 0)] if rows else 0
 
 
-def _rows_from(sheet: Sheet, start: int) -> Iterator[int]:
-    return (index for index, line in sheet.lines_from(start) if not is_blank(line))
+def title_readings(sheet: Sheet, index: int, columns: Columns) -> Iterator[Sequence[Title]]:
+    """For errors: the titles that a line would have with each separator."""
+    headers = (header_at(sheet, index, separator, lambda _: True, columns) for separator in _SEPARATORS)
+    return (header.titles for header in headers if header)
+
+
+def _rows_from(sheet: Sheet, start: int, labels: bool = False) -> Iterator[int]:
+    """With ``labels``, also the lines that begin with a label such as #1 or #A2."""
+    return (index for index, line in sheet.lines_from(start) if not is_blank(line) or (labels and _LABEL.match(line)))
 
 
 def _holds_numbers(cells: list[str], columns: Columns) -> bool:

@@ -1,5 +1,8 @@
 """Tables of element positions."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from hil.arrays.types import Reals
@@ -7,8 +10,11 @@ from hil.arrays.units import SPEED_OF_LIGHT_M_S
 from hil.errors import InputError, suggest
 from hil.files import PathLike
 from hil.formats.tables.header import Columns
-from hil.formats.tables.table import matching, read_table
-from hil.formats.tables.titles import LENGTHS_M, unit_name
+from hil.formats.tables.reading import Layout, read_table
+from hil.formats.tables.table import matching
+from hil.formats.tables.titles import LENGTHS_M, Title, unit_name
+
+_LIKE_Z = re.compile(r"\b(z\w*|h|height|up|depth|alt\w*|elev\w*|höhe|hoehe|hauteur|altura)\b")
 
 
 def read_positions(
@@ -21,26 +27,57 @@ def read_positions(
 ) -> Reals:
     """Positions in metres, shape (elements, 3), from the columns x, y and z.
 
-    ``unit`` serves columns that state none. With ``frequency_hz``, lengths may be in wavelengths.
+    Parameters
+    ----------
+    path
+        Delimited text or a workbook. With no z column, z is 0. The columns that were used are logged.
+    frequency_hz
+        With it, lengths may be in wavelengths.
+    unit
+        Serves columns that state none.
+    columns
+        From a known title to the file's own title or column number.
+    sheet
+        The sheet of a workbook.
     """
     units = {**LENGTHS_M, **({"wavelengths": SPEED_OF_LIGHT_M_S / frequency_hz} if frequency_hz else {})}
     if unit is not None and unit_name(unit) not in units:
         raise InputError(f'There is no unit of length "{unit}". {suggest(unit, units)}')
-    axes = [_titles_of(axis) for axis in "xyz"]
-    table = read_table(
-        path,
-        lambda titles: all(matching(titles, axis) for axis in axes),
-        "the columns x_m, y_m and z_m",
-        columns,
-        sheet,
-    )
-    found = [column for axis in axes if (column := table.find(axis)) is not None]
+    table = read_table(path, _LAYOUT, columns, sheet)
+    found = [column for axis in "xyz" if (column := table.find(_titles_of(axis), axis)) is not None]
     # Zeros are the same in every unit.
     defaults = [unit_name(unit or ("" if table.numbers(column)[0].any() else "m")) for column in found]
     positions = np.column_stack([table.scaled(each, units, name) for each, name in zip(found, defaults, strict=True)])
-    return positions[table.element_order()]
+    order = table.element_order()
+    if len(found) == 2:
+        for column in table.unused():
+            if table.is_numeric(column) and _LIKE_Z.search((title := table.titles[column]).name):
+                raise table.error(
+                    f'there is no z column, but "{title.text}" may be one. Title it z with its unit, '
+                    "or add a column z of zeros."
+                )
+        positions = np.column_stack([positions, np.zeros(len(table))])
+    table.report("There is no z column, so every element is taken to lie at z = 0." * (len(found) == 2))
+    return positions[order]
 
 
 def _titles_of(axis: str) -> set[str]:
     words = ("pos", "position", "coord", "coordinate", "location", "offset")
     return {axis, *(name for word in words for name in (f"{axis} {word}", f"{word} {axis}", axis + word, word + axis))}
+
+
+def _absent(titles: Sequence[Title]) -> str:
+    return "".join(axis for axis in "xyz" if not matching(titles, _titles_of(axis)))
+
+
+def _lacking(titles: Sequence[Title]) -> str:
+    absent = _absent(titles)
+    return "" if absent == "xyz" else f"{' or '.join(absent.rstrip('z'))} column"
+
+
+_LAYOUT = Layout(
+    "the columns x_m and y_m, and perhaps z_m",
+    lambda titles: not _absent(titles),
+    _lacking,
+    reduced=lambda titles: _absent(titles) == "z",
+)

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,7 @@ HEAD_LINES = 300
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OPEN_CELL = re.compile(r'(^|[,;\t])"[^"]*$')
 _EXCEL_ROWS = 1 << 20
+_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,12 @@ class Sheet:
     name: str = ""
     """Empty for a text file. In a workbook, tabs separate the cells."""
     whole: bool = True
+    text: Lines | None = None
+    """The rest of a text file."""
 
     @cached_property
     def lines(self) -> list[str]:
-        return self.head if self.whole else _unwrapped(Lines(self.path).pieces(0))
+        return self.head if self.whole or self.text is None else _unwrapped(self.text.pieces(0))
 
     def line(self, index: int) -> str:
         return self.head[index] if index < len(self.head) else self.lines[index]
@@ -45,6 +48,13 @@ class Sheet:
 
     def place(self, index: int) -> str:
         return f'{self.path}, sheet "{self.name}", row {index + 1}' if self.name else f"{self.path}, line {index + 1}"
+
+    def listing(self, indices: Sequence[int]) -> str:
+        """Such as "lines 3, 4 and 9"."""
+        numbers = [str(index + 1) for index in indices[:_LISTED]]
+        last = f"{len(indices) - _LISTED:,} more" if len(indices) > _LISTED else numbers.pop()
+        word = "row" if self.name else "line"
+        return f"{word}s {', '.join(numbers)} and {last}" if numbers else f"{word} {last}"
 
 
 def _unwrapped(pieces: Iterable[list[str]]) -> list[str]:
@@ -68,7 +78,7 @@ def read_sheets(path: PathLike, name: str | None = None) -> list[Sheet]:
     if not _is_workbook(path):
         text = Lines(Path(path))
         head = _unwrapped(text.pieces(0, HEAD_LINES))
-        return [Sheet(Path(path), head, whole=text.get(HEAD_LINES) is None)]
+        return [Sheet(Path(path), head, whole=text.get(HEAD_LINES) is None, text=text)]
     openpyxl = import_extra("openpyxl", "excel", f"{path}: a workbook, unlike CSV,")
     try:
         with zipfile.ZipFile(path) as archive:

@@ -1,32 +1,28 @@
-"""The one reader of tables: positions, weights, states and patterns all come through it."""
+"""A table's columns as numbers, and the record of what each was taken for."""
 
+import logging
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from hil.arrays.types import Integers, Reals
 from hil.errors import InputError
-from hil.files import PathLike
-from hil.formats.lines import LARGEST, Lines, plain_numbers
+from hil.files import GUESSED_ENCODING, PathLike
+from hil.formats.lines import LARGEST
 from hil.formats.tables.cells import DecimalMark, decimal_mark, is_number, parse_cell
-from hil.formats.tables.header import (
-    Columns,
-    Header,
-    Recognizer,
-    find_header,
-    header_at,
-    is_blank,
-    likely_titles,
-    split,
-)
-from hil.formats.tables.sheets import Sheet, read_sheets
+from hil.formats.tables.header import Columns, Header, Recognizer, split
+from hil.formats.tables.rows import Body, as_numbers, read_body, summary_kind
+from hil.formats.tables.sheets import Sheet
 from hil.formats.tables.titles import ANGLES_DEG, Title
 
-_WORD_FIRST = re.compile(r'\s*"?[^\W\d]')
+_log = logging.getLogger(__name__)
+_LISTED_COLUMNS = 12
+_TYPED_ROWS = 5000
+"""Longer tables of mixed text and numbers come from programs, and are not searched for a total with no label."""
 _ELEMENT_WORDS = "element|elem|port|channel|ch|antenna|ant|index|idx|number|no|nr|n"
 ELEMENT_TITLES = frozenset(
     f"{word} {ending}".strip()
@@ -50,6 +46,8 @@ class Table:
     """The line after the last row."""
     plain: Reals | None = None
     """All the cells, when all are plain numbers."""
+    roles: dict[int, str] = field(default_factory=dict)
+    """What each column has been taken for."""
 
     @property
     def titles(self) -> tuple[Title, ...]:
@@ -70,24 +68,91 @@ class Table:
     def error(self, message: str, row: int | None = None) -> InputError:
         return InputError(f"{self.place(row)}: {message}")
 
-    def find(self, names: Collection[str]) -> int | None:
+    def listing(self, rows: Sequence[int]) -> str:
+        """Such as "lines 3 and 4"."""
+        return self.sheet.listing([self._lines[row] for row in rows])
+
+    def unused(self) -> list[int]:
+        """The columns that have a title and no role."""
+        return [column for column, title in enumerate(self.titles) if title.text and column not in self.roles]
+
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """Notes on which rows and columns were read, and warnings about lines that may be meant otherwise."""
+
+        def listed(names: list[str]) -> str:
+            more = len(names) - _LISTED_COLUMNS
+            return ", ".join(names[:_LISTED_COLUMNS]) + f" and {more} more" * (more > 0)
+
+        used = [f'"{self.titles[column].text}" as {role}' for column, role in sorted(self.roles.items())]
+        notes = [f"Read {len(self):,} row{'s' * (len(self) > 1)}, with {listed(used)}."] if used else []
+        unused = [
+            title.text or f"column {column + 1}"
+            for column, title in enumerate(self.titles)
+            if column not in self.roles and (title.text or self.plain is not None or any(self.texts(column)))
+        ]
+        if unused and used:
+            notes.append(f"These columns are not used: {listed(unused)}.")
+        if self.sheet.text is not None and self.sheet.text.guessed:
+            notes.append(GUESSED_ENCODING)
+        body = self._body if self.plain is None else Body()
+        return notes + body.notes, body.warnings + self._doubts_of_last_row()
+
+    def report(self, assumed: str = "") -> None:
+        """Log the remarks and what is ``assumed``, once the columns have their roles."""
+        notes, warnings = self.remarks()
+        if notes or assumed:
+            _log.info("%s: %s", self.sheet.path, " ".join([*notes, assumed]).strip())
+        for warning in warnings:
+            _log.warning("%s: %s", self.sheet.path, warning)
+
+    def _doubts_of_last_row(self) -> list[str]:
+        """A total with no label shows only by its arithmetic, which the last of 0, 1, 2, 3 has too."""
+        if len(self) < 3 or (self.plain is None and len(self) > _TYPED_ROWS):
+            return []
+        if self.plain is None:
+            values = as_numbers([cells[: min(len(self.titles), 16)] for cells in self._rows], self._mark)
+            *above, last = (cells[0] for cells in self._rows)
+            unlabelled = all(above) and not last
+        else:
+            values, unlabelled = self.plain, False
+        kind = summary_kind(values)
+        if kind and (unlabelled or np.flatnonzero(np.diff(self._lines) > 1).tolist() == [len(self) - 2]):
+            raise self.error(
+                f"this row stands apart and is the {kind} of the rows above. Delete it if it is no data. "
+                f"Otherwise {'fill its first cell' if unlabelled else 'remove the gap above it'}.",
+                -1,
+            )
+        if unlabelled or (kind == "sum" and len(self) > 4 and np.nan_to_num(values[-1]).any()):
+            sign = "has no label" if unlabelled else "is the sum of the rows above"
+            return [f"The last row, {self.listing([-1])}, {sign}. It is read as data, so delete it if it is a total."]
+        return []
+
+    def find(self, names: Collection[str], role: str = "") -> int | None:
+        """The one column with such a name, which is given the ``role``."""
         found = matching(self.titles, names)
         if len(found) > 1:
             first, second = (self.titles[index].text for index in found[:2])
             raise self.error(f'the columns "{first}" and "{second}" mean the same. Remove or rename one.')
+        if found and role:
+            self.roles[found[0]] = role
         return found[0] if found else None
 
     def texts(self, column: int) -> list[str]:
         return [cells[column] for cells in self._rows]
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether the first row has a number there."""
+        return self.plain is not None or is_number(self._rows[0][column])
 
     def numbers(self, column: int, allow_empty: bool = False) -> tuple[Reals, list[str]]:
         """A column's numbers, NaN where empty, and the unit in each cell if any cell has one."""
         if self.plain is not None:
             return self.plain[:, column], []
         texts = self.texts(column)
-        if self._mark == "." and "_" not in "".join(texts):
+        joined = "\n".join(texts)
+        if self._mark != "unknown" and "_" not in joined and (self._mark == "." or "." not in joined):
             try:
-                values = np.array(texts, dtype=float)
+                values = np.array(texts if self._mark == "." else joined.replace(",", ".").split("\n"), dtype=float)
                 if np.abs(values).max() < LARGEST:
                     return values, []
             except ValueError:
@@ -128,11 +193,12 @@ class Table:
         named = [each for each in found if self.titles[each].words[0] in ("element", "elem")] or found
         orders = []
         for column in named:
-            labels = [re.sub(r"^[^\W\d]+[ _#]*", "", text) for text in self.texts(column)]
+            labels = [re.sub(r"^[^\W\d]*[ _#]*", "", text) for text in self.texts(column)]
             stems = {text.removesuffix(label) for text, label in zip(self.texts(column), labels, strict=True) if label}
             if len(stems) == 1 and any(map(is_number, labels)):
                 numbers = [self._cell(label, row, column, False)[0] for row, label in enumerate(labels)]
                 orders.append(self._order(np.array(numbers), self.titles[column].text))
+                self.roles[column] = "the element number"
         if any((order != orders[0]).any() for order in orders):
             raise self.error('two columns number the rows in different orders. Title the one that counts "element".')
         return orders[0] if orders else np.arange(len(self))
@@ -149,7 +215,7 @@ class Table:
 
     def _cell(self, text: str, row: int, column: int, allow_empty: bool) -> tuple[float, str]:
         title = self.titles[column].text
-        if allow_empty and text.lower() in ("", "nan"):
+        if allow_empty and (text.lower() in ("", "nan") or text.startswith("#")):
             return math.nan, ""
         if not text:
             raise self.error(f'"{title}" is empty, and needs a number.', row)
@@ -162,102 +228,35 @@ class Table:
         return value, unit
 
     @cached_property
+    def _body(self) -> Body:
+        return read_body(self.sheet, self.header, self.stop)
+
+    @property
     def _lines(self) -> list[int]:
-        lines, titles = self.sheet.lines, self.sheet.lines[self.header.line]
-        repeats = titles if self.header.first_row > self.header.line else None
-        rows = range(self.header.first_row, self.stop)
-        return [index for index in rows if lines[index] != repeats and not is_blank(lines[index])]
+        return self._body.lines if self.plain is None else self._plain_lines
+
+    @cached_property
+    def _plain_lines(self) -> list[int]:
+        lines = self.sheet.lines
+        return [index for index in range(self.header.first_row, self.stop) if lines[index].strip()][: len(self)]
 
     @cached_property
     def _rows(self) -> list[list[str]]:
-        rows, width = [], len(self.titles)
-        for row, index in enumerate(self._lines):
-            cells = split(self.sheet.lines[index], self.header.separator)
-            # Only a workbook, or a row with separators to spare, shows which cells are the extra or missing ones.
-            shifted = self.header.separator == "," and len(cells) > width and any(cells[self._titled :])
-            if not self.sheet.name and (shifted or any(cells[width:]) or self._is_short(cells)):
-                advice = " With decimal commas, separate the columns by semicolons." if shifted else ""
-                raise self.error(f"it has {len(cells)} cells, and there are {self._titled} titles.{advice}", row)
-            rows.append(cells + [""] * (width - len(cells)))
-        return rows
-
-    def _is_short(self, cells: list[str]) -> bool:
-        return self.header.separator == " " and len(cells) < len(self.titles)
-
-    @cached_property
-    def _titled(self) -> int:
-        return max(index for index, title in enumerate(self.titles) if title.text) + 1
+        if self.plain is None:
+            return self._body.cells
+        return [split(self.sheet.lines[index], self.header.separator) for index in self._lines]
 
     @cached_property
     def _mark(self) -> DecimalMark:
-        if self.header.separator != ";" and not any("," in cell for cells in self._rows for cell in cells):
-            return "."
-        return decimal_mark((cell for cells in self._rows for cell in cells), self.header.separator == ";")
-
-
-def read_tables(
-    path: PathLike, recognized: Recognizer, needs: str, columns: Columns | None = None, sheet: str | None = None
-) -> list[Table]:
-    """Every table in a file: one on each sheet, and a new one wherever the titles change.
-
-    ``needs`` says, for the error, which columns make a table ``recognized``.
-    """
-    sheets, columns = read_sheets(path, sheet), columns or {}
-    tables: list[Table] = []
-    for each in sheets:
-        if header := find_header(each, recognized, columns):
-            tables += _tables(each, header, recognized, columns)
-    if not tables:
-        filled = [each for each in sheets if not all(map(is_blank, each.lines))]
-        if not filled:
-            raise InputError(f"{path}, line 1: it is empty. It needs {needs}.")
-        index = likely_titles(filled[0])
-        asked = "".join(f' "{name}" is mapped to "{theirs}".' for name, theirs in columns.items())
-        raise InputError(
-            f"{filled[0].place(index)}: no row has the titles of {needs}. "
-            f"This one reads {filled[0].lines[index].strip()[:160]!r}.{asked} "
-            "Retitle the columns, or map them: `columns` in a rig file, or --column for hil patterns."
-        )
-    for table in tables:
-        if not len(table):
-            raise table.error("there are no rows below the titles.")
-    return tables
+        return decimal_mark([cell for cells in self._rows for cell in cells], self.header.separator == ";")
 
 
 def read_table(
     path: PathLike, recognized: Recognizer, needs: str, columns: Columns | None = None, sheet: str | None = None
 ) -> Table:
-    first, *others = read_tables(path, recognized, needs, columns, sheet)
-    if others:
-        raise others[0].error(
-            f"a second table starts here, after that at {first.place()}. Keep one, or name its sheet."
-        )
-    return first
+    """For a caller that gives the columns no roles: ``reading.read_table``, with the lines left out logged at once."""
+    from hil.formats.tables import reading
 
-
-def _tables(sheet: Sheet, header: Header, recognized: Recognizer, columns: Columns) -> Iterator[Table]:
-    stream = Lines(sheet.path)
-    start = next((index for index, line in sheet.lines_from(header.first_row) if line), header.first_row)
-    plain = _plain([sheet.lines[start:]] if sheet.whole else stream.pieces(start), header)
-    # Where semicolons are the custom, so is 1.250 for a thousand and a quarter.
-    if plain is not None and (header.separator != ";" or _first_rows_mark(sheet, header) == "."):
-        yield Table(sheet, header, len(sheet.head) if sheet.whole else stream.seen, plain)
-        return
-    for index, line in sheet.lines_from(header.first_row):
-        if index < header.first_row or not _WORD_FIRST.match(line) or line == sheet.line(header.line):
-            continue
-        if not any(map(is_number, split(line, header.separator))) and (
-            following := header_at(sheet, index, header.separator, recognized, columns)
-        ):
-            yield Table(sheet, header, index, _plain([sheet.lines[header.first_row : index]], header))
-            header = following
-    yield Table(sheet, header, len(sheet.lines))
-
-
-def _first_rows_mark(sheet: Sheet, header: Header) -> DecimalMark:
-    return decimal_mark((cell for line in sheet.head[header.first_row :][:20] for cell in line.split(";")), True)
-
-
-def _plain(pieces: Iterable[list[str]], header: Header) -> Reals | None:
-    values = plain_numbers(pieces, header.separator.strip(" ") or None)
-    return values if values is not None and values.shape[1] == len(header.titles) else None
+    table = reading.read_table(path, reading.Layout(needs, recognized, lambda _: ""), columns, sheet)
+    table.report()
+    return table

@@ -78,6 +78,6 @@ def test_a_pickled_network_is_not_loaded(tmp_path):
 
 
 def test_without_scikit_rf_the_error_gives_the_fix(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
+    monkeypatch.setitem(sys.modules, "skrf.network", None)
     with pytest.raises(InputError, match=r'pip install "\.\[touchstone\]"'):
-        read_s_matrix(saved(tmp_path / "a.s2p", TWO_PORT), 1e8)
+        read_s_matrix(saved(tmp_path / "a.s2p", TWO_PORT), 1e8, reference_ohm=75)

@@ -1,0 +1,1 @@
+"""S-parameters as solvers and network analysers write them: Touchstone, CITI and CSV."""
