@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,16 @@ def measure(folder, name, thetas, phis):
     return ours_s, numpy_s, peak / len(text)
 
 
+def commas_over_points(folder):
+    """The time for a table with semicolons and decimal commas, over that for the same rows with points."""
+    text = WRITERS["a.csv"](Antenna(), theta=np.linspace(0, 180, GRIDS[1][0]), phi=np.linspace(0, 360, GRIDS[1][1]))
+    paths = (folder / "commas.csv", folder / "points.csv")
+    paths[0].write_text(text.replace(",", ";").replace(".", ","))
+    paths[1].write_text(text)
+    seconds = np.min([[cpu_s(partial(read_patterns, path)) for path in paths] for _ in range(REPEATS)], axis=0)
+    return seconds[0] / seconds[1]
+
+
 def main():
     growth = np.prod(GRIDS[1]) / np.prod(GRIDS[0])
     print(f"{'':12}{'time / loadtxt':>16}{'time a row':>16}{'memory / file':>16}")
@@ -74,6 +85,7 @@ def main():
                 f"{title:12}{small[0] / small[1]:8.2f}{large[0] / large[1]:8.2f}"
                 f"{large[0] / small[0] / growth:16.2f}{small[2]:8.1f}{large[2]:8.1f}"
             )
+        print(f"Decimal commas over points: {commas_over_points(Path(folder)):.2f}")
 
 
 if __name__ == "__main__":

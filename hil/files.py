@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from hil.errors import InputError
+from hil.limits import MAX_FILE_BYTES, MAX_LINES, within
 
 PathLike = str | os.PathLike[str]
 _log = logging.getLogger(__name__)
@@ -33,15 +34,17 @@ def file_errors(path: PathLike, action: str) -> Iterator[None]:
         raise InputError(f"{path}: cannot {action} it: {error.strerror or error}.") from error
 
 
-def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
+def read_text(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> tuple[str, bool]:
     """A file's text with LF line ends, and whether its encoding is certain.
 
     A file that is not Unicode is read as Windows-1252. That is a guess, and is safe only for its ASCII.
     """
     with file_errors(path, "read"), Path(path).open("rb") as file:
-        if os.fstat(file.fileno()).st_size > max_bytes:
+        size = os.fstat(file.fileno()).st_size
+        # A pipe or a device states no size, and may never end.
+        data = b"" if size > max_bytes else file.read() if size else file.read(max_bytes + 1)
+        if max(size, len(data)) > max_bytes:
             raise InputError(f"{path}: it is larger than {max_bytes:,} bytes, the limit for this kind of file.")
-        data = file.read()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]
     if encoding == "utf-8" and head.count(0) > len(head) / 3:
@@ -59,6 +62,7 @@ def read_text(path: PathLike, max_bytes: int = 1 << 30) -> tuple[str, bool]:
         _log.info("%s: %s", path, GUESSED_ENCODING)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    within(text.count("\n"), MAX_LINES, "lines", path)
     return text.lstrip("\ufeff").rstrip("\x1a"), certain
 
 

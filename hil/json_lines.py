@@ -11,6 +11,7 @@ from typing import Any
 
 from hil.errors import InputError
 from hil.files import PathLike, file_errors, read_text, write_atomically
+from hil.limits import check_nesting
 from hil.version import __version__
 
 
@@ -41,7 +42,9 @@ class LinesFormat:
     def read(self, path: PathLike, if_foreign: str, if_damaged: str = "") -> Lines:
         """The two sentences of advice end the errors for another kind of file, and for a line that is no record."""
         lines = [
-            (number, _parsed(line)) for number, line in enumerate(read_text(path)[0].split("\n"), 1) if line.strip()
+            (number, _parsed(line, f"{path}, line {number}"))
+            for number, line in enumerate(read_text(path)[0].split("\n"), 1)
+            if line.strip()
         ]
         header = (lines[0][1] if lines else None) or {}
         if header.get("format") != f"arrayhil {self.name}":
@@ -130,7 +133,8 @@ def as_line(record: Mapping[str, Any], compact: bool = False) -> bytes:
     return json.dumps(record, default=str, separators=(",", ":") if compact else None).encode() + b"\n"
 
 
-def _parsed(line: str) -> dict[str, Any] | None:
+def _parsed(line: str, place: str) -> dict[str, Any] | None:
+    check_nesting(line, "JSON", place)
     try:
         record = json.loads(line)
     except ValueError:

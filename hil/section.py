@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from hil.errors import suggest
+from hil.limits import check_key
 
 
 class Section(BaseModel):
@@ -20,6 +21,7 @@ class Section(BaseModel):
         for key in data:
             if key not in cls.model_fields:
                 raise ValueError(f'has no key "{key}". {suggest(key, cls.model_fields)}')
+            check_key(key, data[key])
         return {key: _tuples(value) for key, value in data.items()}
 
     def one_of(self, *keys: str) -> None:

@@ -11,6 +11,7 @@ from hil.arrays.directions import Axis, axis_vector, spherical_axes, unit_vector
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import FREE_SPACE_OHM
 from hil.errors import InputError
+from hil.limits import MAX_COUPLED_ELEMENTS, within
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class CoupledDipoles:
 
     def _offsets(self, array: Array, others_m: Reals) -> tuple[Reals, Reals]:
         """From each dipole to each of the others, in wavelengths: across the axis and along it."""
+        within(array.elements, MAX_COUPLED_ELEMENTS, "coupled dipoles", "model")
         offsets = (array.positions_m[:, None] - others_m) / array.wavelength_m
         along = offsets @ axis_vector(self.axis)
         return np.sqrt(np.maximum((offsets**2).sum(axis=-1) - along**2, 0)), along

@@ -12,6 +12,7 @@ from hil.calibration.record import Calibration
 from hil.complex_pairs import TABLE_DIGITS, from_pairs, to_pairs
 from hil.errors import InputError
 from hil.files import PathLike, check_writable, file_errors, read_text, write_atomically
+from hil.limits import load_json
 from hil.version import __version__
 
 FORMAT = "arrayhil calibration"
@@ -55,7 +56,7 @@ def write_calibration(path: PathLike, calibration: Calibration) -> Path:
 def read_calibration(path: PathLike) -> Calibration:
     """The calibration in a file."""
     try:
-        record = json.loads(read_text(path)[0])
+        record = load_json(read_text(path)[0], path)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: it is not valid JSON, so it is damaged or is no calibration: {error}.") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:

@@ -10,6 +10,7 @@ import typer
 from hil.cli.options import BenchPath
 from hil.cli.output import Result, deferred_progress, saved, table
 from hil.errors import InputError
+from hil.limits import check_nesting
 from simulators import Bench
 from simulators.campaign import Campaign, run_campaign
 
@@ -60,6 +61,7 @@ def _parse(sweeps: list[str]) -> dict[str, list[Any]]:
         key = key.strip().replace("-", "_")
         if key in swept:
             raise InputError(f'--sweep: "{key}" is given twice. List its values together, as {key}=A,B.')
+        check_nesting(values, "TOML", "--sweep")
         try:
             swept[key] = tomllib.loads(f"values = [{values}]")["values"]
         except tomllib.TOMLDecodeError:

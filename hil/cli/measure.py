@@ -1,6 +1,5 @@
 """``hil measure``."""
 
-import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -22,6 +21,7 @@ from hil.errors import InputError
 from hil.files import read_text
 from hil.formats.excitation_table import check_table_name
 from hil.formats.tables import write_csv
+from hil.limits import load_json
 from hil.measurement import Measurement, measure_beam, measure_elements
 from hil.measurement.grid import MAX_DIRECTIONS
 from hil.measurement.sweep import Progress
@@ -117,7 +117,7 @@ def _read_codes(path: Path, rig: Rig) -> dict[str, Codes]:
         found = {"adapted": log.result.codes, "quiescent": log.readings[0].codes}
     else:
         try:
-            keys = json.loads(text)
+            keys = load_json(text, path)
             found = {"adapted": Codes(np.array(keys["phase_codes"]), np.array(keys["attenuator_codes"]))}
         except (ValueError, KeyError, TypeError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from hil.arrays import Direction
-from hil.cli.streams import Forgiving
+from hil.cli.streams import Forgiving, for_drawing, printable
 from hil.complex_pairs import to_pairs
 from hil.errors import InputError, UnsavedError
 
@@ -118,9 +118,9 @@ def progress(title: str, total: int) -> Iterator[Callable[[str], None]]:
     if sys.stderr.isatty():
         columns = (TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         note = TextColumn("{task.description}", markup=False)
-        with Progress(*columns, note, console=Console(stderr=True), redirect_stdout=False) as bar:
+        with Progress(*columns, note, console=Console(file=for_drawing(sys.stderr)), redirect_stdout=False) as bar:
             task = bar.add_task("", total=total)
-            yield lambda text: bar.update(task, advance=1, description=text)
+            yield lambda text: bar.update(task, advance=1, description=printable(text))
         return
     done = 0
 

@@ -15,10 +15,11 @@ import typer
 from hil.cli import COMMANDS
 from hil.cli.interrupts import Interrupts
 from hil.cli.output import Printer, Result, printer
-from hil.cli.streams import Forgiving
+from hil.cli.streams import Forgiving, printable
 from hil.cli.wire_options import uses_a_rig, with_wire_options
 from hil.errors import DeviceError, HilError, InputError, UnsteadyError, suggest
 from hil.hardware_state import UNTOUCHED, HardwareRecord, recording_hardware
+from hil.limits import check_options
 from hil.rig.shadowing import refuse_shadowed
 from hil.safety import whole_run
 
@@ -33,7 +34,7 @@ class _StoppedError(Exception):
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
 
 
 def run(name: str, arguments: list[str], as_json: bool, out: Forgiving, err: Forgiving, interrupts: Interrupts) -> int:
@@ -124,6 +125,7 @@ def _invoke(command: Callable[..., Any], name: str, arguments: list[str]) -> Res
 
     @wraps(command)
     def guarded(**options: Any) -> Any:
+        check_options(name, options)
         try:
             return command(**options)
         except (KeyboardInterrupt, EOFError, OSError) as error:

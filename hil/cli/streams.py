@@ -1,22 +1,36 @@
 """Standard output and standard error, either of which may be closed, full or gone at any moment."""
 
 import os
+import re
 from contextlib import suppress
 from typing import Any, TextIO
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+"""All but the tab and the line feed; and the marks that reverse the order in which text is shown."""
+
+
+def printable(text: str) -> str:
+    """With control characters written out, so that a name in a file cannot recolour or rewrite the screen."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def for_drawing(stream: Any) -> Any:
+    """The stream as a progress bar needs it, with control characters let through."""
+    return Forgiving(stream._stream, escapes=False) if isinstance(stream, Forgiving) else stream
 
 
 class Forgiving:
     """A stream that never raises. A progress line that cannot be shown is no reason to abandon a run."""
 
-    def __init__(self, stream: TextIO | None) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO | None, escapes: bool = True) -> None:
+        self._stream, self._escapes = stream, escapes
         self.failure: Exception | None = None
         """What ended the writing, if anything has."""
 
     def write(self, text: str) -> int:
         if self._stream is not None and self.failure is None:
             try:
-                self._stream.write(text)
+                self._stream.write(printable(text) if self._escapes else text)
                 self._stream.flush()
             except (OSError, ValueError) as error:
                 self.failure = error

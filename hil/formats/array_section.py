@@ -34,8 +34,8 @@ from hil.formats.model_sections import (
 from hil.formats.patterns.loading import PatternFiles
 from hil.formats.settings import Angles, Section, resolve
 from hil.formats.tables import read_positions
+from hil.limits import MAX_ELEMENTS
 
-MAX_ELEMENTS = 65_536
 Count = Annotated[int, Field(ge=1, le=MAX_ELEMENTS)]
 
 

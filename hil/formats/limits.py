@@ -1,21 +1,23 @@
-"""How much a file may hold. Each limit lies well above real use, and is checked before memory is taken."""
+"""The former home of ``hil.limits``."""
 
-from hil.errors import InputError
+from hil.limits import (
+    MAX_COLUMNS,
+    MAX_DIRECTIONS,
+    MAX_FILE_BYTES,
+    MAX_FREQUENCIES,
+    MAX_PORTS,
+    MAX_SAMPLES,
+    MAX_WORKBOOK_BYTES,
+    within,
+)
 
-MAX_FILE_BYTES = 1 << 30
-MAX_PORTS = 4096
-MAX_FREQUENCIES = 100_001
-MAX_DIRECTIONS = 10_000_000
-"""A whole sphere in steps of 0.1 degree has 6.5 million."""
-MAX_SAMPLES = 1 << 28
-"""Ports times frequencies times directions."""
-MAX_S_VALUES = 1 << 25
-"""Frequencies times ports squared."""
-MAX_COLUMNS = 16_384
-MAX_WORKBOOK_BYTES = 1 << 28
-"""Once unpacked."""
-
-
-def within(count: float, limit: int, what: str, place: object) -> None:
-    if count > limit:
-        raise InputError(f"{place}: it calls for {count:,.0f} {what}, and the limit is {limit:,}.")
+__all__ = [
+    "MAX_COLUMNS",
+    "MAX_DIRECTIONS",
+    "MAX_FILE_BYTES",
+    "MAX_FREQUENCIES",
+    "MAX_PORTS",
+    "MAX_SAMPLES",
+    "MAX_WORKBOOK_BYTES",
+    "within",
+]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.arrays.types import Reals
 from hil.files import file_errors, read_text
-from hil.formats.limits import MAX_FILE_BYTES, within
+from hil.limits import MAX_FILE_BYTES, MAX_LINES, MAX_TABLE_BYTES, within
 
 LARGEST = 1e30
 """Far above any real value, and low enough for single precision and for squares."""
@@ -57,7 +57,8 @@ class Lines:
             file.seek(self._offset)
             data = file.read(_PIECE_BYTES)
             if self._offset + len(data) < self._size:
-                data = data[: data.rfind(b"\n") + 1] or data + file.read()
+                data = data[: data.rfind(b"\n") + 1] or data + file.readline(MAX_TABLE_BYTES)
+                within(len(data), MAX_TABLE_BYTES, "bytes or more in one line", self.path)
         if not self._offset and b"\0" in data:
             text, self._offset = read_text(self.path, MAX_FILE_BYTES)[0], self._size
         else:
@@ -70,6 +71,7 @@ class Lines:
                 text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if not text:
             return False
+        within(self.seen + text.count("\n"), MAX_LINES, "lines or more", self.path)
         self._first, self._piece, self.ends_with_space = self.seen, text.split("\n"), text[-1].isspace()
         if not self._piece[-1]:
             self._piece.pop()

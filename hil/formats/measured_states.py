@@ -13,7 +13,6 @@ from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
 from hil.files import PathLike
 from hil.formats.folders import listed_files, natural_key
-from hil.formats.limits import within
 from hil.formats.networks.citi import read_citi
 from hil.formats.tables.gains import complex_gains, filled_in, has_level, has_parts, has_phase
 from hil.formats.tables.header import Columns
@@ -21,6 +20,7 @@ from hil.formats.tables.reading import Layout, read_table
 from hil.formats.tables.table import ELEMENT_TITLES, FREQUENCY_TITLES, Table, matching
 from hil.formats.tables.titles import FREQUENCIES_HZ, VOLTS, Title
 from hil.formats.touchstone import SParameters, is_citi, is_touchstone, network_files, read_network, sweeps_among
+from hil.limits import within
 from hil.quantization import StateTable
 from hil.quantization.states import MAX_BITS
 

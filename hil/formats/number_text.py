@@ -7,8 +7,8 @@ import numpy as np
 
 from hil.arrays.types import Reals
 from hil.errors import InputError
-from hil.formats.limits import MAX_DIRECTIONS, within
 from hil.formats.lines import LARGEST, Lines, plain_numbers
+from hil.limits import MAX_DIRECTIONS, within
 
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
 _TOUCHING = re.compile(r"(?<=[eE][+-]\d\d)(?=-\d*\.)|(?<=[eE][+-]\d\d\d)(?=-\d*\.)")

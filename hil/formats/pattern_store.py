@@ -15,6 +15,7 @@ import numpy as np
 from hil.arrays import PatternSet
 from hil.errors import InputError
 from hil.files import PathLike, atomic_file, file_errors
+from hil.limits import check_nesting
 
 SUFFIX = ".hilp"
 STORE_VERSION = 1
@@ -58,6 +59,7 @@ def open_store(path: PathLike) -> PatternSet:
             raise InputError(f"{path}: it is not a pattern store. hil patterns converts other formats into one.")
         line = file.readline(1 << 26)
         start, size = -(-file.tell() // _ALIGNMENT) * _ALIGNMENT, os.fstat(file.fileno()).st_size
+    check_nesting(line.decode(errors="replace"), "JSON", path)
     try:
         header = json.loads(line)
         if header["version"] != STORE_VERSION:

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, ValidationError
 from hil.arrays import Direction
 from hil.errors import InputError, suggest
 from hil.files import PathLike, read_text
+from hil.limits import MAX_WHOLE_NUMBER, check_nesting
 from hil.section import Section as Section
 
 
@@ -30,10 +31,15 @@ _Model = TypeVar("_Model", bound=BaseModel)
 def read_toml(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
     """The contents of a ``kind`` file ("rig", "bench"). One with no ``version`` key is version 1."""
     text, certain = read_text(path, max_bytes=16 << 20)
+    check_nesting(text, "TOML", path)
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_syntax_advice(text, str(error))}") from None
+    except ValueError:
+        raise InputError(
+            f"{path}: a number in it has thousands of digits, and the limit is {MAX_WHOLE_NUMBER:,}."
+        ) from None
     if not certain and not repr(data).isascii():
         raise InputError(f"{path}: a value holds letters outside ASCII, and the file is not UTF-8. Save it as UTF-8.")
     version = data.get("version", 1)

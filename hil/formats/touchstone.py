@@ -10,7 +10,6 @@ from hil.arrays.types import Complexes
 from hil.errors import InputError
 from hil.files import PathLike, file_errors, read_text
 from hil.formats.folders import listed_files, name_shape
-from hil.formats.limits import MAX_FILE_BYTES, MAX_PORTS, within
 from hil.formats.networks.analyser_csv import LAYOUT, read_analyser_csv
 from hil.formats.networks.citi import read_citi
 from hil.formats.networks.sparameters import SParameters as SParameters
@@ -19,6 +18,7 @@ from hil.formats.networks.touchstone_matrix import s_parameters
 from hil.formats.networks.touchstone_text import parse
 from hil.formats.tables.header import Columns, find_header
 from hil.formats.tables.sheets import read_sheets
+from hil.limits import MAX_FILE_BYTES, MAX_PORTS, within
 
 _log = logging.getLogger(__name__)
 _SUFFIX = re.compile(r"\.(?:[syzhg](\d{1,9})p|ts)", re.I)

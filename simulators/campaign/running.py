@@ -13,6 +13,7 @@ import numpy as np
 from hil.errors import InputError, Interrupted
 from hil.files import PathLike
 from hil.formats.tables import write_csv
+from hil.limits import check_trials
 from hil.version import __version__
 from simulators.bench import Bench
 from simulators.campaign.journal import Journal
@@ -54,6 +55,7 @@ def run_campaign(
     ``workers`` are processes, one a core by default, so a script needs ``if __name__ == "__main__"``.
     ``on_trial`` gets the number of trials run so far and the number to run.
     """
+    check_trials(sweep, seeds if isinstance(seeds, int) else 1)
     first = bench.settings.seed
     chosen = list(range(first, first + seeds)) if isinstance(seeds, int) else list(dict.fromkeys(map(int, seeds)))
     if not chosen or (workers is not None and workers < 1):

@@ -11,9 +11,9 @@ import numpy as np
 from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
 from hil.files import GUESSED_ENCODING, PathLike
-from hil.formats.limits import MAX_FREQUENCIES, MAX_S_VALUES, within
 from hil.formats.networks.sparameters import PairFormat, SParameters, check_size, from_pairs, from_terms
 from hil.formats.number_text import Text
+from hil.limits import MAX_FREQUENCIES, MAX_S_VALUES, within
 
 _log = logging.getLogger(__name__)
 _FORMATS: dict[str, PairFormat] = {"RI": "ri", "MAGANGLE": "ma", "DBANGLE": "db"}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
 from hil.extras import import_extra
-from hil.formats.limits import MAX_FREQUENCIES, MAX_PORTS, MAX_S_VALUES, within
+from hil.limits import MAX_FREQUENCIES, MAX_PORTS, MAX_S_VALUES, within
 
 Waves = Literal["traveling", "power", "pseudo"]
 """The definitions differ only where a reference impedance is complex."""

@@ -13,12 +13,12 @@ from hil.arrays import PatternSet
 from hil.arrays.pattern_set import FREQUENCY_TOLERANCE
 from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
-from hil.formats.limits import MAX_FREQUENCIES, MAX_PORTS, MAX_SAMPLES, within
 from hil.formats.patterns.far_field import FarField
 from hil.formats.patterns.grid import turned
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.patterns.sources import Sources
 from hil.formats.tables.titles import FREQUENCIES_HZ
+from hil.limits import MAX_FREQUENCIES, MAX_PORTS, MAX_SAMPLES, within
 
 _NAMED_FREQUENCY = re.compile(r"f ?= ?(\d+(?:[.p]\d+)?) ?([kmgt]?hz)?|(\d+(?:[.p]\d+)?) ?([kmgt]hz)", re.I)
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from hil.formats.limits import MAX_FREQUENCIES
 from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import FarField, frame_axes
 from hil.formats.patterns.grid import from_rows
+from hil.limits import MAX_FREQUENCIES
 
 
 def read_cst_source(text: Text) -> list[FarField]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from hil.arrays.directions import unit_vectors
 from hil.arrays.types import Complexes, Reals
-from hil.formats.limits import MAX_DIRECTIONS, MAX_FREQUENCIES, MAX_SAMPLES, within
 from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import Basis, complex_pairs, to_spherical
 from hil.formats.patterns.far_field import FarField
@@ -16,6 +15,7 @@ from hil.formats.patterns.grasp import basis_of, far_field_volts
 from hil.formats.patterns.grid import Grid, from_axes, rectangle
 from hil.formats.patterns.options import PatternOptions
 from hil.formats.tables.titles import FREQUENCIES_HZ
+from hil.limits import MAX_DIRECTIONS, MAX_FREQUENCIES, MAX_SAMPLES, within
 
 _UV, _THETA_PHI = 1, 7
 _FREQUENCIES = re.compile(r"FREQUENC(?:Y|IES)\s*(?:\[(\w+)\])?\s*:\s*(.*?)\s*([kmgt]?hz)?[\s,]*$", re.I)

@@ -11,7 +11,7 @@ from hil.arrays import PatternSet
 from hil.arrays.directions import angles_deg, spherical_axes, unit_vectors
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.errors import InputError
-from hil.formats.limits import MAX_DIRECTIONS, within
+from hil.limits import MAX_DIRECTIONS, within
 
 SAME_ANGLE_DEG = 1e-4
 

@@ -5,13 +5,13 @@ import re
 
 import numpy as np
 
-from hil.formats.limits import MAX_FREQUENCIES, MAX_SAMPLES, within
 from hil.formats.lines import LARGEST
 from hil.formats.number_text import Text, parse_numbers
 from hil.formats.patterns.components import complex_pairs
 from hil.formats.patterns.far_field import FarField
 from hil.formats.patterns.grid import from_axes
 from hil.formats.tables.titles import FREQUENCIES_HZ
+from hil.limits import MAX_FREQUENCIES, MAX_SAMPLES, within
 
 _KEYWORD = re.compile(r"(freq[a-z]*)[\s,;:=]*(\S+?)\s*([kmgt]?hz)?[\s,;]*$", re.I)
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from hil.errors import InputError
 from hil.files import read_text
-from hil.formats.limits import MAX_PORTS, within
 from hil.formats.lines import LARGEST
 from hil.formats.patterns.far_field import FarField
 from hil.formats.tables.cells import parse_cell
 from hil.formats.tables.titles import FREQUENCIES_HZ, LENGTHS_M
+from hil.limits import MAX_PORTS, load_json, within
 
 _MAX_BYTES = 1 << 26
 _POWERS = {"incident_w": "incident", "accepted_w": "accepted", "radiated_w": "radiated"}
@@ -129,7 +129,7 @@ def _child(node: Any, tag: str) -> str:
 
 def _from_json(text: str, path: Path) -> Index:
     try:
-        root = json.loads(text)
+        root = load_json(text, path)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: the JSON is damaged or cut short ({error.msg}).") from None
     sources = []

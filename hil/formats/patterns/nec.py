@@ -9,12 +9,12 @@ from itertools import takewhile
 import numpy as np
 
 from hil.arrays.types import Reals
-from hil.formats.limits import MAX_DIRECTIONS, within
 from hil.formats.lines import plain_numbers
 from hil.formats.number_text import Text
 from hil.formats.patterns.components import polar
 from hil.formats.patterns.far_field import FarField, join_requests
 from hil.formats.patterns.grid import from_rows
+from hil.limits import MAX_DIRECTIONS, within
 
 _NUMBER = r"[-+]?\d*\.\d+(?:[Ee][-+]?\d+)?"
 _STATED = re.compile(rf"\s*(FREQUENCY|RADIATED POWER)\s*[:=]\s*({_NUMBER})")
@@ -22,6 +22,7 @@ _CARD = re.compile(r"[\s*]*(?:DATA CARD N[Oo0][.:]|INPUT LINE)\s*\d+\s+([A-Z]{2}
 _HEADING = re.compile(r"\s*-[- ]+([A-Z][A-Z ]*[A-Z]) [- ]+$")
 _RANGE = re.compile(rf"EXP\(-JKR\)/R\s*[:=]\s*({_NUMBER})\s*AT PHASE\s*[:=]?\s*({_NUMBER})")
 _SOURCE = re.compile(rf"\s*(\d+)[\s*,]+(\d+)[\s*,]*({_NUMBER})[\s,]*({_NUMBER})")
+_SOURCE_TITLES = re.compile(r"TAG\s+SEG\.?\s+VOLTAGE")
 _TITLES = re.compile(r"[- ]+ANGLES[- ]+(POWER|DIRECTIVE) GAINS")
 _ROW = re.compile(r"\s*-?\d*\.\d")
 _SENSE = re.compile("LINEAR|RIGHT|LEFT")
@@ -33,6 +34,8 @@ def read_nec(text: Text) -> list[FarField]:
     blocks = list(_blocks(text))
     if not blocks:
         raise text.error("this NEC output has no radiation pattern. Add an RP card to the deck.")
+    if math.isnan(blocks[0].frequency_hz):
+        return blocks  # With no frequencies, a source's patterns are sets in the order of the sweep.
     return join_requests(blocks)
 
 
@@ -41,7 +44,7 @@ def _blocks(text: Text) -> Iterator[FarField]:
     sources: dict[str, complex] = {}
     request: list[float] = []
     sweep: list[float] = []
-    over_ground = finished = False
+    over_ground = finished = has_cards = False
     while line := text.peek():
         text.cursor += 1
         if line[0].isdigit():
@@ -51,7 +54,7 @@ def _blocks(text: Text) -> Iterator[FarField]:
             if match[1] == "FREQUENCY":
                 stated[match[1]] = _as_on_card(stated[match[1]], sweep)
         elif match := _CARD.match(line):
-            finished = match[1] == "EN"
+            finished, has_cards = match[1] == "EN", True
             values = [float(each) for each in re.findall(rf"{_NUMBER}|-?\d+", match[2])]
             if match[1] == "FR":
                 sweep = values
@@ -69,15 +72,20 @@ def _blocks(text: Text) -> Iterator[FarField]:
                 finished = False
                 if not sources:
                     raise text.error("this pattern has no voltage source. Drive each port in turn with an EX 0 card.")
+                if math.isnan(stated["FREQUENCY"]):
+                    raise text.error("no frequency is stated before this pattern.")
                 if (block := _pattern(text, sources, stated, request, over_ground)) is not None:
                     yield block
+        # nec2++ can print its results with commas and without their headings, and even without the rest of the report.
+        elif _SOURCE_TITLES.match(line):
+            text.cursor -= 1
+            sources = _sources(text)
         elif _TITLES.match(line):
-            # nec2++ can print its results alone, with commas and without their headings.
             if (block := _pattern(text, sources, stated, request, over_ground)) is not None:
                 yield block
         elif "RUN TIME" in line:
             finished = True
-    if sources and not finished:
+    if sources and has_cards and not finished:
         raise text.error("the output stops before its EN card, so ports may be missing. Run NEC again.")
 
 
@@ -104,8 +112,8 @@ def _sources(text: Text) -> dict[str, complex]:
 def _pattern(
     text: Text, sources: dict[str, complex], stated: dict[str, float], request: list[float], over_ground: bool
 ) -> FarField | None:
-    if not 0 < stated["FREQUENCY"] < math.inf:
-        raise text.error("no frequency is stated before this pattern.")
+    if stated["FREQUENCY"] <= 0 or math.isinf(stated["FREQUENCY"]):
+        raise text.error("the frequency before this pattern is not a number above zero.")
     at_range = 1 + 0j
     while "DEGREES" not in (line := text.take("the pattern's rows")) or "EXP" in line:
         if match := _RANGE.search(line):

@@ -6,11 +6,11 @@ import re
 import numpy as np
 
 from hil.arrays.types import Reals
-from hil.formats.limits import MAX_DIRECTIONS, within
 from hil.formats.number_text import Text
 from hil.formats.patterns.far_field import VOLTS_AT_UNIT_GAIN, FarField
 from hil.formats.patterns.grid import distinct, from_axes
 from hil.formats.tables.titles import FREQUENCIES_HZ
+from hil.limits import MAX_DIRECTIONS, within
 
 _DIPOLE_DBI = 2.15
 _QUANTITY = re.compile(r"([-+]?\d{1,12}(?:[.,]\d+)?)\s*\(?([a-z]*)\)?")

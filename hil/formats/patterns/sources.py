@@ -8,7 +8,6 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.files import GUESSED_ENCODING, PathLike, file_errors
 from hil.formats.folders import listed_files, name_shape, natural_key
-from hil.formats.limits import MAX_PORTS, MAX_SAMPLES, within
 from hil.formats.number_text import Text, parse_numbers
 from hil.formats.pattern_store import is_store
 from hil.formats.patterns.cst_ascii import TITLES, read_cst_ascii
@@ -27,6 +26,7 @@ from hil.formats.patterns.tabulated import read_tabulated
 from hil.formats.tables.header import find_header
 from hil.formats.tables.sheets import WORKBOOK_MARKS, Sheet, read_sheets
 from hil.formats.touchstone import is_citi, is_touchstone
+from hil.limits import MAX_PORTS, MAX_SAMPLES, within
 
 STORE, TABLE, INDEX, MSI = "pattern store", "table", "HFSS index", "MSI Planet"
 _READERS: dict[str, Callable[[Text, PatternOptions], list[FarField]]] = {
@@ -205,6 +205,8 @@ def _by_content(head: str) -> str | None:
     if re.search(r"^##\s*File Type:", start, re.M):
         return "FEKO far field"
     if re.search("(?<!MINI-)NUMERICAL ELECTROMAGNETICS CODE", start) or "- STRUCTURE SPECIFICATION -" in head:
+        return "NEC-2 output"
+    if re.match(r"\s*TAG +SEG +VOLTAGE \(VOLTS\)", start):
         return "NEC-2 output"
     if re.search(r"^\+{4}\s*\n\s*1\s*\n", head, re.M):
         return "GRASP grid"

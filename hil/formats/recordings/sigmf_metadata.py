@@ -6,6 +6,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
 
 from hil.errors import InputError
+from hil.limits import check_nesting
 
 RECORDING_VERSION = 1
 """Of the keys in the ``arrayhil`` namespace."""
@@ -79,6 +80,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def parsed(model: type[_Model], text: str, place: object) -> _Model:
+    check_nesting(text, "JSON", place)
     try:
         return model.model_validate(json.loads(text))
     except ValidationError as error:

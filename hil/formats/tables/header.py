@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
-from hil.formats.limits import MAX_COLUMNS, within
 from hil.formats.tables.cells import is_number
 from hil.formats.tables.sheets import HEAD_LINES, Sheet
 from hil.formats.tables.titles import Title, is_unit, unit_name
+from hil.limits import MAX_COLUMNS, within
 
 Columns = Mapping[str, str | int]
 """From a title that the reader knows to the file's own title, or to a column number that counts from 1."""

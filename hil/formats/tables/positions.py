@@ -13,6 +13,7 @@ from hil.formats.tables.header import Columns
 from hil.formats.tables.reading import Layout, read_table
 from hil.formats.tables.table import matching
 from hil.formats.tables.titles import LENGTHS_M, Title, unit_name
+from hil.limits import MAX_ELEMENTS, within
 
 _LIKE_Z = re.compile(r"\b(z\w*|h|height|up|depth|alt\w*|elev\w*|höhe|hoehe|hauteur|altura)\b")
 
@@ -44,6 +45,7 @@ def read_positions(
     if unit is not None and unit_name(unit) not in units:
         raise InputError(f'There is no unit of length "{unit}". {suggest(unit, units)}')
     table = read_table(path, _LAYOUT, columns, sheet)
+    within(len(table), MAX_ELEMENTS, "elements", path)
     found = [column for axis in "xyz" if (column := table.find(_titles_of(axis), axis)) is not None]
     # Zeros are the same in every unit.
     defaults = [unit_name(unit or ("" if table.numbers(column)[0].any() else "m")) for column in found]
@@ -51,9 +53,10 @@ def read_positions(
     order = table.element_order()
     if len(found) == 2:
         for column in table.unused():
-            if table.is_numeric(column) and _LIKE_Z.search((title := table.titles[column]).name):
+            title = table.titles[column]
+            if table.is_numeric(column) and (_LIKE_Z.search(title.name) or (not title.text and column > max(found))):
                 raise table.error(
-                    f'there is no z column, but "{title.text}" may be one. Title it z with its unit, '
+                    f'there is no z column, but "{table.name(column)}" may be one. Title it z with its unit, '
                     "or add a column z of zeros."
                 )
         positions = np.column_stack([positions, np.zeros(len(table))])

@@ -13,13 +13,14 @@ from hil.formats.tables.cells import DecimalMark, is_number, parse_cell
 from hil.formats.tables.header import COMMENT, FILLER, SPACES, Header, split
 from hil.formats.tables.sheets import Sheet
 from hil.formats.tables.titles import is_unit
+from hil.limits import MAX_TABLE_CELLS, within
 
 _TOTALS = (
     "(?:sub|grand )?totals?|sums?|mean|average|avg|median|std|stdev|std dev|standard deviation|rms|centroid|summe|"
     "zwischensumme|gesamt|ergebnis|mittelwert|durchschnitt|somme|moyenne|suma|promedio|totale|somma|totaal|gemiddelde|"
     "summa|razem|toplam|итого|всего|сумма|среднее|合計|合计|总计|平均|합계|평균|σ|∑"  # noqa: RUF001
 )
-_TOTAL = re.compile(rf"(?:{_TOTALS})(?:[ :.(][^\d]*)?", re.I)
+_TOTAL = re.compile(rf"(?:{_TOTALS})(?:[ :.(][^\d]*| ?\(.*\):?| (?:of|over) .*)?", re.I)
 _STATISTIC = re.compile(r"(?:min|max|minimum|maximum|range|span|count|peak)(?:[ :.(][^\d]*)?", re.I)
 """These may also name a state, so they count only under the table."""
 _NO_VALUE = re.compile(r"#+|#\S*[!?/]\S*|#\w{2,3}|nan|n/?a|-|\?+|err:\d+", re.I)
@@ -43,10 +44,14 @@ class Body:
 def read_body(sheet: Sheet, header: Header, stop: int) -> Body:
     """Sort the lines from the titles to ``stop``. A line that is neither comment, total nor note is a row."""
     lines, body, comments, disabled = sheet.lines, Body(), list[int](), list[int]()
+    within((stop - header.first_row) * max(len(header.titles), 3), MAX_TABLE_CELLS, "cells", sheet.place(header.line))
+    emptied: list[int] = []
     repeated = lines[header.line] if header.first_row > header.line else None
     for index in range(header.first_row, stop):
         line = lines[index]
         if line == repeated or (FILLER.match(line) and not _is_dashes(line, index, header)):
+            if body.lines and line.strip() and not line.strip(' ,;"'):
+                emptied.append(index)
             continue
         cells = split(line, header.separator)
         if (mark := COMMENT.match(line)) and not _is_marked_row(cells, mark[0], header):
@@ -63,6 +68,8 @@ def read_body(sheet: Sheet, header: Header, stop: int) -> Body:
         body.warnings.append(f"Left out as comments, though shaped like rows: {sheet.listing(disabled)}.")
     _drop_totals_and_notes(body, sheet, header)
     _fit_to_titles(body, sheet, header)
+    if between := [index for index in emptied if body.lines and index < body.lines[-1]]:
+        body.notes.append(f"Left out as empty rows within the table: {sheet.listing(between)}.")
     if marked := [index for index in body.lines if lines[index].lstrip().startswith(("#", "%", "!", "//"))]:
         body.notes.append(f"Read as rows, though they begin like comments: {sheet.listing(marked)}.")
     return body
@@ -87,7 +94,10 @@ def _is_marked_row(cells: list[str], mark: str, header: Header) -> bool:
             return len(filled) > 1 or header.titled == 1 or bool(_NO_VALUE.fullmatch(first))
     if mark[-1].isspace() or not _has_row_shape(cells[1:] + cells[-1:], header):
         return False
-    return header.labelled or not is_number(first.removeprefix(mark.strip()))
+    if header.labelled:
+        return header.separator != SPACES or len(cells) == header.titled
+    all_numbers = len(cells) >= header.titled and all(map(is_number, filter(None, cells[1:])))
+    return all_numbers and not is_number(first.removeprefix(mark.strip()))
 
 
 def _first_filled(cells: list[str]) -> str:
@@ -116,7 +126,8 @@ def _drop_totals_and_notes(body: Body, sheet: Sheet, header: Header) -> None:
     for row in range(len(firsts) - 1, 0, -1):
         if firsts[row] in words:
             continue
-        if _STATISTIC.fullmatch(firsts[row]) and counts[firsts[row]] == 1 and not named_states:
+        statistic = _STATISTIC.fullmatch(firsts[row]) and counts[firsts[row]] == 1 and not named_states
+        if statistic or _is_named_total(body.cells, row):
             totals.append(row)
         elif _is_note(body.cells[row], numeric, header, apart=row >= gap):
             notes.append(row)
@@ -130,6 +141,11 @@ def _drop_totals_and_notes(body: Body, sheet: Sheet, header: Header) -> None:
         del body.lines[row], body.cells[row]
 
 
+def _is_named_total(rows: list[list[str]], row: int) -> bool:
+    """Whether a label to the right of the numbers says so, in this row alone."""
+    return any(_TOTAL.fullmatch(cell) and sum(cell in each for each in rows) == 1 for cell in rows[row])
+
+
 def _is_note(cells: list[str], numeric: list[int], header: Header, apart: bool) -> bool:
     filled = list(filter(None, cells))
     if is_number(filled[0]) or any(_NO_VALUE.fullmatch(cell) for cell in filled[: header.titled]):
@@ -140,7 +156,8 @@ def _is_note(cells: list[str], numeric: list[int], header: Header, apart: bool) 
     if apart:
         return 2 * numbers <= len(numeric)
     # A lone label, such as E5, is an element whose values are missing.
-    return not numbers and len(filled) < header.titled and not re.fullmatch(r"[^\W\d]{0,8} ?\d+", filled[0])
+    is_prose = len(filled) < header.titled or bool(re.search(r":|\w \w+ \w", filled[0]))
+    return not numbers and is_prose and not re.fullmatch(r"[^\W\d]{0,8} ?\d+", filled[0])
 
 
 def _fit_to_titles(body: Body, sheet: Sheet, header: Header) -> None:
@@ -174,6 +191,17 @@ def _is_remark(cell: str, body: Body, header: Header) -> bool:
     titled, sample = header.titled, body.cells[:_SAMPLED_ROWS]
     unslipped = [cells for cells in sample if not any(cells[titled:])] if header.separator == "," else sample
     return bool(unslipped) and all(len(cells) >= titled and is_number(cells[titled - 1]) for cells in unslipped)
+
+
+def breaks_the_series(labels: Sequence[str]) -> bool:
+    """Whether the last label is unlike those above it, which are all of one kind.
+
+    >>> breaks_the_series(["E9", "E10", "Spacing"]), breaks_the_series(["A", "B", "C"])
+    (True, False)
+    """
+    *above, last = ("0" if is_number(each) else re.sub(r"^[^\W\d](?=\d*$)", "A", each) for each in labels)
+    shapes = {re.sub(r"\d+", "0", each) for each in above}
+    return len(shapes) == 1 and len(set(labels[:-1])) > 1 and re.sub(r"\d+", "0", last) not in shapes
 
 
 def as_numbers(rows: Sequence[Sequence[str]], mark: DecimalMark) -> Reals:

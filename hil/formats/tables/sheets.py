@@ -12,8 +12,8 @@ from pathlib import Path
 from hil.errors import InputError, suggest
 from hil.extras import import_extra
 from hil.files import PathLike, file_errors
-from hil.formats.limits import MAX_WORKBOOK_BYTES, within
 from hil.formats.lines import Lines
+from hil.limits import MAX_TABLE_BYTES, MAX_WORKBOOK_BYTES, within
 
 HEAD_LINES = 300
 """The titles are looked for within these."""
@@ -36,7 +36,10 @@ class Sheet:
 
     @cached_property
     def lines(self) -> list[str]:
-        return self.head if self.whole or self.text is None else _unwrapped(self.text.pieces(0))
+        if self.whole or self.text is None:
+            return self.head
+        within(self.path.stat().st_size, MAX_TABLE_BYTES, "bytes in a table that is not all plain numbers", self.path)
+        return _unwrapped(self.text.pieces(0))
 
     def line(self, index: int) -> str:
         return self.head[index] if index < len(self.head) else self.lines[index]
@@ -44,7 +47,8 @@ class Sheet:
     def lines_from(self, start: int) -> Iterator[tuple[int, str]]:
         """With their indices. The file is read whole only if the head does not do."""
         yield from ((index, self.head[index]) for index in range(start, len(self.head)))
-        yield from ((index, self.lines[index]) for index in range(max(start, len(self.head)), len(self.lines)))
+        if not self.whole:
+            yield from ((index, self.lines[index]) for index in range(max(start, len(self.head)), len(self.lines)))
 
     def place(self, index: int) -> str:
         return f'{self.path}, sheet "{self.name}", row {index + 1}' if self.name else f"{self.path}, line {index + 1}"

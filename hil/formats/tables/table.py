@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from hil.errors import InputError
 from hil.files import GUESSED_ENCODING, PathLike
 from hil.formats.lines import LARGEST
 from hil.formats.tables.cells import DecimalMark, decimal_mark, is_number, parse_cell
-from hil.formats.tables.header import Columns, Header, Recognizer, split
-from hil.formats.tables.rows import Body, as_numbers, read_body, summary_kind
+from hil.formats.tables.header import COMMENT, Columns, Header, Recognizer, split
+from hil.formats.tables.rows import Body, as_numbers, breaks_the_series, read_body, summary_kind
 from hil.formats.tables.sheets import Sheet
 from hil.formats.tables.titles import ANGLES_DEG, Title
 
@@ -73,8 +74,16 @@ class Table:
         return self.sheet.listing([self._lines[row] for row in rows])
 
     def unused(self) -> list[int]:
-        """The columns that have a title and no role."""
-        return [column for column, title in enumerate(self.titles) if title.text and column not in self.roles]
+        """The columns that hold anything and have no role."""
+        return [
+            column
+            for column, title in enumerate(self.titles)
+            if column not in self.roles and (title.text or self.plain is not None or any(self.texts(column)))
+        ]
+
+    def name(self, column: int) -> str:
+        """A column's title, or its number if it has none."""
+        return self.titles[column].text or f"column {column + 1}"
 
     def remarks(self) -> tuple[list[str], list[str]]:
         """Notes on which rows and columns were read, and warnings about lines that may be meant otherwise."""
@@ -85,11 +94,7 @@ class Table:
 
         used = [f'"{self.titles[column].text}" as {role}' for column, role in sorted(self.roles.items())]
         notes = [f"Read {len(self):,} row{'s' * (len(self) > 1)}, with {listed(used)}."] if used else []
-        unused = [
-            title.text or f"column {column + 1}"
-            for column, title in enumerate(self.titles)
-            if column not in self.roles and (title.text or self.plain is not None or any(self.texts(column)))
-        ]
+        unused = list(map(self.name, self.unused()))
         if unused and used:
             notes.append(f"These columns are not used: {listed(unused)}.")
         if self.sheet.text is not None and self.sheet.text.guessed:
@@ -111,21 +116,30 @@ class Table:
             return []
         if self.plain is None:
             values = as_numbers([cells[: min(len(self.titles), 16)] for cells in self._rows], self._mark)
-            *above, last = (cells[0] for cells in self._rows)
-            unlabelled = all(above) and not last
+            labels = self.texts(0)
         else:
-            values, unlabelled = self.plain, False
-        kind = summary_kind(values)
-        if kind and (unlabelled or np.flatnonzero(np.diff(self._lines) > 1).tolist() == [len(self) - 2]):
+            values, labels = self.plain, []
+        kind, unlabelled = summary_kind(values), bool(labels) and all(labels[:-1]) and not labels[-1]
+        lines = self._lines
+        apart = lines[-1] - lines[-2] > 1 and lines[-2] - lines[0] == len(lines) - 2
+        # A comment between two rows does not part them.
+        apart = apart and (
+            self.plain is not None or not all(map(COMMENT.match, self.sheet.lines[lines[-2] + 1 : lines[-1]]))
+        )
+        if kind and (unlabelled or apart):
             raise self.error(
                 f"this row stands apart and is the {kind} of the rows above. Delete it if it is no data. "
                 f"Otherwise {'fill its first cell' if unlabelled else 'remove the gap above it'}.",
                 -1,
             )
-        if unlabelled or (kind == "sum" and len(self) > 4 and np.nan_to_num(values[-1]).any()):
-            sign = "has no label" if unlabelled else "is the sum of the rows above"
-            return [f"The last row, {self.listing([-1])}, {sign}. It is read as data, so delete it if it is a total."]
-        return []
+        signs = {
+            "has no label": unlabelled,
+            "stands apart": apart,
+            "is labelled unlike the others": bool(labels) and breaks_the_series(labels),
+            "is the sum of the rows above": kind == "sum" and len(self) > 4 and np.nan_to_num(values[-1]).any(),
+        }
+        advice = "It is read as data, so delete it if it is a total or a note."
+        return [f"The last row, {self.listing([-1])}, {sign}. {advice}" for sign, seen in signs.items() if seen][:1]
 
     def find(self, names: Collection[str], role: str = "") -> int | None:
         """The one column with such a name, which is given the ``role``."""
@@ -196,7 +210,8 @@ class Table:
             labels = [re.sub(r"^[^\W\d]*[ _#]*", "", text) for text in self.texts(column)]
             stems = {text.removesuffix(label) for text, label in zip(self.texts(column), labels, strict=True) if label}
             if len(stems) == 1 and any(map(is_number, labels)):
-                numbers = [self._cell(label, row, column, False)[0] for row, label in enumerate(labels)]
+                cells = (label or text for label, text in zip(labels, self.texts(column), strict=True))
+                numbers = [self._cell(cell, row, column, False)[0] for row, cell in enumerate(cells)]
                 orders.append(self._order(np.array(numbers), self.titles[column].text))
                 self.roles[column] = "the element number"
         if any((order != orders[0]).any() for order in orders):
@@ -232,13 +247,16 @@ class Table:
         return read_body(self.sheet, self.header, self.stop)
 
     @property
-    def _lines(self) -> list[int]:
+    def _lines(self) -> Sequence[int]:
         return self._body.lines if self.plain is None else self._plain_lines
 
     @cached_property
-    def _plain_lines(self) -> list[int]:
-        lines = self.sheet.lines
-        return [index for index in range(self.header.first_row, self.stop) if lines[index].strip()][: len(self)]
+    def _plain_lines(self) -> Sequence[int]:
+        first, sheet = self.header.first_row, self.sheet
+        if self.stop - first == len(self):
+            return range(first, self.stop)
+        pieces = [sheet.head[first:]] if sheet.whole or sheet.text is None else sheet.text.pieces(first, self.stop)
+        return [index for index, line in enumerate(chain.from_iterable(pieces), first) if line.strip()][: len(self)]
 
     @cached_property
     def _rows(self) -> list[list[str]]:

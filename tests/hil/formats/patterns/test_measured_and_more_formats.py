@@ -187,3 +187,15 @@ def test_a_grid_too_coarse_for_its_beam_is_a_note_and_no_finding(hil_cli, step, 
     )
     ran = hil_cli("patterns", "beam.cut", "--check")
     assert (ran.status, "too coarse" in ran.out) == (status, coarse)
+
+
+def test_nec2pp_results_alone_keep_their_sources(tmp_path):
+    text = "".join(
+        f"  TAG   SEG       VOLTAGE (VOLTS)\n  NO.   NO.     REAL      IMAGINARY\n"
+        f"   {tag},    6, {tag}.0000E+00, 0.0000E+00,"
+        " 1.0E-02\n\n ---- ANGLES -----   ----- POWER GAINS -----\n DEGREES   DEGREES\n"
+        "  30.00, 5.00, 2.00, -999.99, 2.00, 0.0000, 0.00,LINEAR, 4.0000E-01, 0.00, 0.0000E+00, 0.00\n"
+        for tag in (1, 2)
+    )
+    patterns = read_patterns(saved(tmp_path / "a.txt", text), frequency_hz=3e8)
+    assert patterns.at(30, 5)[:, 0] == pytest.approx([0.4, 0.2])

@@ -66,6 +66,10 @@ def test_a_label_may_begin_with_a_hash(table, caplog, text):
         (NAMED + "\nFrequency,2400,MHz\nOperator,JS\n", "lines 6 and 7"),
         (NAMED + "# D,200,0,0\n", "shaped like rows: line 5"),
         (BARE + "#200;0;0\n", "shaped like rows: line 5"),
+        ("x_mm,y_mm,name\n0,0,A\n60,0,B\n125,9,C\n185,9,Total\n", "totals or statistics: line 5"),
+        (NAMED + "Total (3),185,10,0\nNotes: a, b, c, d\n", "notes under the table: line 6"),
+        (NAMED.replace("C,", ",,,\nC,"), "empty rows within the table: line 4"),
+        ("x_mm y_mm z_mm\n0 0 0 # first\n#spare 3\n60 0 0\n125 1 0\n", "beside the table"),
         (BARE + "# checked\n", "comments: line 5"),
         (BARE.replace("60;0;0", "60;0;0;;spare"), "beside the table, with no title, are not used: line 3"),
         (NAMED.replace("60,0,0", "60,0,0,spare"), "beside the table"),
@@ -86,6 +90,7 @@ def test_what_is_left_out_is_named(table, caplog, text, remark):
         (NAMED + "E4,,,\n", 'line 5: "x_mm" is empty'),
         (NAMED + "D,tbd,tbd,tbd\n", "line 5"),
         ("x_m,y_m,z_m,note\n0,0,0,a\n0,5,1,0,b\n", "line 3: it has 5 cells"),
+        ("x_mm,y_mm,\n1,2,3\n", 'no z column, but "column 3'),
         ("x_mm,z_mm\n1,2\n", "There is no y column"),
         ("x_mm,y_mm,Height (mm)\n1,2,3\n", 'no z column, but "Height'),
     ],
@@ -100,6 +105,14 @@ def test_a_last_row_that_is_the_sum_is_kept_with_a_warning(table, caplog):
     assert "sum" not in caplog.text
     assert len(read_positions(table("x_m,y_m\n0,0\n1,0\n2,0\n3,0\n6,0\n"))) == 5
     assert "line 6, is the sum" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "sign"), [(NAMED + "Pitch,60,0,0\n", "labelled unlike"), (BARE + "\n1;1;1\n", "stands apart")]
+)
+def test_a_last_row_that_is_unlike_the_others_is_kept_with_a_warning(table, caplog, text, sign):
+    assert len(read_positions(table(text))) == 4
+    assert sign in caplog.text
 
 
 def test_a_port_may_be_called_sum_and_a_state_max(table):
