@@ -14,6 +14,8 @@ _LEAST_SNAPSHOTS = 16
 """In a part. With fewer, its own noise is not known well enough to judge it by."""
 _CHANCE_SIGMAS = 5.0
 """A deviation within so many standard deviations is put down to noise."""
+_NOISE_RIPPLE = 0.05
+"""The rms share by which the noise in one part of the band may differ from its mean."""
 _FAINT = 0.2
 """A part with less than this share of the source's mean power is not judged: the source was off, or is elsewhere."""
 
@@ -72,7 +74,9 @@ class HoldOut:
         self.over_time = _worst(*_left_out(*self._parts(in_time, _TIME_PARTS, share), slope=False))
         self.over_band = None
         if tone is None:
-            self.over_band = _worst(*_left_out(*self._parts(bins, _BAND_PARTS, share), slope=True), typical=True)
+            self.over_band = _worst(
+                *_left_out(*self._parts(bins, _BAND_PARTS, share, in_band=True), slope=True), typical=True
+            )
 
     def on(self, samples: Samples) -> Residuals | None:
         """What the same fit leaves on other unbroken samples. None if they are too few to tell."""
@@ -93,7 +97,9 @@ class HoldOut:
         chosen = (round((self._tone or 0) * length) + np.arange(-half, half)) % length
         return np.fft.fft(x)[:, chosen] * math.sqrt(len(chosen)) / length, len(chosen) / length
 
-    def _parts(self, snapshots: Complexes, most: int, share: float) -> tuple[Complexes, Reals, Reals]:
+    def _parts(
+        self, snapshots: Complexes, most: int, share: float, *, in_band: bool = False
+    ) -> tuple[Complexes, Reals, Reals]:
         """For each part that holds the signal: its gains over the fitted ones, their rms noise, and its place."""
         parts = np.array_split(snapshots, max(1, min(most, snapshots.shape[1] // _LEAST_SNAPSHOTS)), axis=1)
         cross = np.array([each @ each[0].conj() / each.shape[1] for each in parts])
@@ -102,12 +108,17 @@ class HoldOut:
         # A channel 1 that drops out while the others go on must be judged, and not passed over.
         heard = (powers / (np.abs(self._gains) ** 2 * self._power + noise)).max(axis=1) * (self._power + noise) - noise
         kept = heard > _FAINT * self._power
+        if in_band:
+            # A source need not fill the band, and a part that holds only noise says nothing of the channels.
+            shared = np.abs(cross[:, 1:]) ** 2 / np.maximum(powers[:, 1:] * powers[:, :1], 1e-300)
+            kept &= shared.max(axis=1) * parts[-1].shape[1] > _CHANCE_SIGMAS**2 / 2
         common = np.maximum(powers[kept, :1] - noise, _FAINT * self._power / 2)
         ratios = cross[kept] / common / self._gains
         ratios[:, 0] = 1
         unshared = np.maximum(powers[kept] * powers[kept, :1] - np.abs(cross[kept]) ** 2, 0)
         variances = unshared / np.abs(common * self._gains) ** 2 + (noise / common) ** 2
-        return ratios, np.sqrt(variances / parts[-1].shape[1]), np.flatnonzero(kept).astype(float)
+        unlevel = in_band * (_NOISE_RIPPLE * noise / common) ** 2
+        return ratios, np.sqrt(variances / parts[-1].shape[1] + unlevel), np.flatnonzero(kept).astype(float)
 
 
 def _left_out(ratios: Complexes, spreads: Reals, places: Reals, *, slope: bool) -> tuple[Complexes, Reals]:

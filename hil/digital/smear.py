@@ -60,7 +60,8 @@ def without_smear(
         if (inseparable := are_within(arrival, source, _INSEPARABLE_BEAMS)) or len(sources) + axes.shape[1] >= len(
             matrix
         ):
-            return inseparable
+            # With too few channels to test it, a faint peak of a search in two angles is likelier false than true.
+            return inseparable or (region.angles == 2 and source in dominant and arrival not in dominant)
         leak = min(_LEAKAGE * power(source, []), _OWN_SHARE * power(arrival, sources))
         return power(arrival, [*sources, *(response(source) * axes.T)]) < noise + leak
 

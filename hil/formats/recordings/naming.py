@@ -46,6 +46,7 @@ def _completed(path: Path, described: bool) -> Path:
             raise InputError(f"{path}: it is a folder, and not that of one SigMF recording. Name a file.")
         return found[0]
     if path.suffix.lower() == CFILE and not described and (beside := path.with_name(path.name + META)).exists():
+        _log.info("%s is read as %s describes it. If another program has rewritten it, remove that file.", path, beside)
         return beside
     stem = path.name.removesuffix(ARCHIVE)
     choices = (path, *(path.with_name(stem + ending) for ending in (COLLECTION, META, ARCHIVE)))

@@ -106,7 +106,7 @@ class BearingRun:
         """What a reader of the bearings should know."""
         doubtful = (
             f"In {self.intervals_doubtful} interval(s), a signal got no bearing, since its confidence was below "
-            f"{self._request.min_confidence:g}. Check the alignment and the order of the antennas, and look for echoes."
+            f"{self._request.min_confidence:g}. Check the alignment, the cables and the order of the antennas."
         )
         return [*self._caveats, *self._monitor.notes, *[doubtful] * bool(self.intervals_doubtful)]
 

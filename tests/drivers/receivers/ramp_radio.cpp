@@ -21,7 +21,22 @@ struct Ramp : Device {
     double getGain(int, size_t channel) const override { return gain[channel]; }
     bool hasHardwareTime(const std::string &) const override { return true; }
 
-    Stream *setupStream(int, const std::string &, const std::vector<size_t> &wanted, const Kwargs &) override {
+    // The PPS comes as often as it is asked for.
+    mutable long long pulses = 5;
+    Kwargs settings[3];
+    std::vector<std::string> listTimeSources() const override { return {"external"}; }
+    long long getHardwareTime(const std::string &what) const override { return what == "PPS" ? ++pulses : 0; }
+    void setHardwareTime(long long ns, const std::string &what) override { pulses = what == "PPS" ? ns - 1 : pulses; }
+    ArgInfoList getSettingInfo(int, size_t) const override {
+        ArgInfoList list(2);
+        list[0].key = "all_lo_source", list[1].key = "all_lo_export_enabled";
+        return list;
+    }
+    void writeSetting(int, size_t n, const std::string &key, const std::string &value) override { settings[n][key] = value; }
+    std::string readSetting(int, size_t n, const std::string &key) const override { return settings[n].at(key); }
+
+    Stream *setupStream(int, const std::string &, const std::vector<size_t> &wanted, const Kwargs &given) override {
+        if (given.count("first")) clock = std::atoi(given.at("first").c_str());
         channels = wanted;
         return reinterpret_cast<Stream *>(this);
     }

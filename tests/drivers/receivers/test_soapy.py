@@ -59,6 +59,16 @@ class TestThroughTheLibrary:
             rig.devices["receiver"].discard()
             assert rig.devices["receiver"].read().samples.real.min() > 0
 
+    def test_the_keys_for_usrps_pass_through_the_binding(self):
+        keys = {
+            "time_source": "external",
+            "timed_tuning": True,
+            "lo_sources": ["internal", "external"],
+            "lo_export": [1],
+        }
+        with rig_with(**keys, subdevices="A:0", stream_args={"first": 1024}).open() as rig:
+            assert rig.devices["receiver"].read().samples[0, 0] == 0.25
+
     def test_a_stream_error_is_raised(self):
         with rig_with(-2).open() as rig:
             rig.devices["receiver"].read()

@@ -93,6 +93,14 @@ def test_tracks_keep_their_numbers_through_a_crossing(record):
     assert (first, last, run.tracks) == ({1: 5, 2: 11}, {1: 11, 2: 5}, 2)
 
 
+@pytest.mark.parametrize("other_db", [10, 20, 35])
+def test_the_smear_of_a_strong_source_on_an_imperfect_array_is_no_further_source(record, other_db):
+    errors, wide = np.exp(0.1 * gaussian(np.random.default_rng(other_db), 5, 1)), {"width_hz": 4e4}
+    rig = record(5e4, 0.3, (moving, 40, wide), (130, other_db, wide), spoil=lambda x: x * errors)
+    for row in hil.track_bearings(rig, "run", every_s=0.1):
+        assert [each.direction.phi_deg for each in row.signals] == pytest.approx([moving(row.time_s), 130], abs=4)
+
+
 def test_a_burst_far_shorter_than_the_interval_is_heard_and_timed(record):
     rig = record(5e4, 1, (77, 14, {"width_hz": 2e4, "on": lambda t: (t > 0.32) & (t < 0.323)}))
     (row,) = run = hil.track_bearings(rig, "run", every_s=1)

@@ -45,6 +45,13 @@ def test_noise_and_a_source_that_fades_are_no_fault_of_a_channel(kind, noise, en
     assert [align_channels(heard(kind, noise, seed, envelope), TUNING).doubt() for seed in range(4)] == [None] * 4
 
 
+def test_a_weak_source_need_not_fill_the_band():
+    rng = np.random.default_rng(3)
+    wave = np.fft.ifft(gaussian(rng, COUNT) * (abs(CYCLES - 0.1) < 0.1))
+    x = wave / wave.std() + [[1.4], [0.7], [1]] * gaussian(rng, 3, COUNT)
+    assert align_channels(x, TUNING).doubt() is None
+
+
 def test_what_is_left_is_stated_and_a_ripple_over_the_band_is_rejected():
     x = heard(noise=0.001)
     x[1] *= np.exp(1j * np.radians(2 * TIMES))
