@@ -24,6 +24,8 @@ _MOST_SIGNALS = 32
 """The strongest so many parts of the band are searched in one stretch."""
 _SAME_BEAMS = 0.03
 """Directions from two sub-bands that lie within this share of a beamwidth are one source."""
+_LEAKED_DB = 20.0
+"""A signal this far below another may be its leakage or its key clicks."""
 _CARRIER_FIT, _CARRIER_CHANNELS = 0.97, 4
 """A steady part that fits a direction this well is a carrier. On fewer channels, an offset often fits by chance."""
 
@@ -104,6 +106,9 @@ class Listener:
             return False
         chance = 4 * math.radians(math.hypot(first.uncertainty_deg, second.uncertainty_deg))
         near = min(max(chance, _SAME_BEAMS * self.region.beam_rad), 0.5 * self.region.beam_rad)
+        # Power that the window leaks into other bins keeps the phases of its own frequency, and so seems to shift.
+        leaked = first.power_dbfs - second.power_dbfs > _LEAKED_DB
+        near += (2 * bin_hz + leaked * abs(first.frequency_hz - second.frequency_hz)) / first.frequency_hz
         return self.region.separation_rad(first.direction.vector, second.direction.vector) < near
 
     def holds_carrier(self, sums: CellSums) -> bool:

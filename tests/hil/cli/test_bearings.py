@@ -132,6 +132,12 @@ def test_steering_vectors_belong_to_the_frequency_of_the_signal(hil_cli, record,
         assert doa(hil_cli, *options).json["directions_deg"] == [pytest.approx([90, 35], abs=0.15)]
 
 
+def test_the_key_clicks_of_a_strong_wide_signal_are_no_further_sources(record):
+    keys = {"width_hz": 6e6, "on": lambda t: t % 5e-4 < 3e-4}
+    rig = record(20e6, 0.0015, (36, 40, keys), array=LINE, frequency_hz=100e6)
+    assert [each.phi_deg for each in hil.doa(rig, "run").directions] == [pytest.approx(36, abs=0.2)]
+
+
 def test_one_answer_says_whether_the_scene_moved(hil_cli, record):
     wide = {"width_hz": 8e3}
     record(1e4, 4, (moving, 14, wide))
