@@ -28,11 +28,15 @@ MAX_WORKBOOK_BYTES = 1 << 28
 MAX_TABLE_BYTES = 1 << 27
 MAX_TABLE_CELLS = 20_000_000
 """These two are for tables that hold more than plain numbers, in which each cell is kept as text."""
+MAX_TYPED_BYTES = 1 << 25
+"""For positions and weights, which have one row for each element."""
 MAX_NESTING = 32
 """Of lists and tables in TOML and JSON. The deepest file of our own has fewer than ten levels."""
 MAX_LIST_ITEMS = 1 << 17
 MAX_COUPLED_ELEMENTS = 2048
 """Their impedance matrix is computed and inverted whole."""
+MAX_APERTURE_WAVELENGTHS = 1_000_000
+"""The number of directions in which a pattern must be sampled grows with it."""
 MAX_TRIALS = 1_000_000
 MAX_WHOLE_NUMBER = 10**15
 """For every whole number that has no limit of its own, such as an index or an offset in bytes."""
@@ -41,7 +45,6 @@ _A_YEAR_S = 366 * 86_400
 
 OPTION_LIMITS: Mapping[str, int] = {
     "averages": 100_000,
-    "bits": 64,
     "block_samples": 1 << 24,
     "duration_s": _A_YEAR_S,
     "every_s": _A_YEAR_S,
@@ -55,7 +58,6 @@ OPTION_LIMITS: Mapping[str, int] = {
     "snapshots": 1 << 30,
     "sources": MAX_PORTS,
     "start_s": _A_YEAR_S,
-    "sub_bands": 65_536,
     "subarrays": MAX_PORTS,
     "workers": 1024,
 }

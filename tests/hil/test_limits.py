@@ -22,6 +22,7 @@ FILES = {
     + '[controller]\ndriver = "text"\nport = "YOUR_PORT"\nset_element = "S {element} {phase}"\n'
     'phase = { bits = 6, sense = "delay" }\n',
     "dipoles.toml": ARRAY.format(20_000) + 'model = { kind = "dipoles" }\n',
+    "wide.toml": ARRAY.format(4).replace("0.06", "1e7"),
     "taper.toml": ARRAY.format(4) + 'taper = { kind = "taylor", sidelobe_db = -30, nbar = 1000000000 }\n',
     "deep.toml": f"a = {DEEP}\n",
     "dotted.toml": "a" + '."a"' * 6000 + " = 1\n",
@@ -41,6 +42,7 @@ FILES = {
         "calibrate rig.toml --readings 1000000000 --out cal.json",
         "doa rig.toml --duration-s inf",
         "weights dipoles.toml",
+        "synthesize wide.toml --null 90,120 --control phase",
         "weights taper.toml",
         "weights deep.toml",
         "weights dotted.toml",

@@ -13,7 +13,7 @@ from hil.formats.tables.header import Columns
 from hil.formats.tables.reading import Layout, read_table
 from hil.formats.tables.table import matching
 from hil.formats.tables.titles import LENGTHS_M, Title, unit_name
-from hil.limits import MAX_ELEMENTS, within
+from hil.limits import MAX_ELEMENTS, MAX_TYPED_BYTES, within
 
 _LIKE_Z = re.compile(r"\b(z\w*|h|height|up|depth|alt\w*|elev\w*|höhe|hoehe|hauteur|altura)\b")
 
@@ -83,4 +83,5 @@ _LAYOUT = Layout(
     lambda titles: not _absent(titles),
     _lacking,
     reduced=lambda titles: _absent(titles) == "z",
+    max_bytes=MAX_TYPED_BYTES,
 )

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from hil.arrays.types import Reals
 from hil.errors import InputError
-from hil.files import PathLike
+from hil.files import PathLike, file_errors
 from hil.formats.lines import plain_numbers
 from hil.formats.tables.cells import is_number
 from hil.formats.tables.header import (
@@ -23,6 +24,7 @@ from hil.formats.tables.header import (
 from hil.formats.tables.sheets import Sheet, read_sheets
 from hil.formats.tables.table import Table
 from hil.formats.tables.titles import Title
+from hil.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS, within
 
 _WORD_FIRST = re.compile(r'\s*"?[^\W\d]')
 _DECIMALS = {mark: re.compile(rf"{re.escape(mark)}(?:\d{{1,2}}(?!\d)|\d{{4}}|\d+[eE]|(?<=\D0.)\d)") for mark in ".,"}
@@ -42,12 +44,15 @@ class Layout:
     reduced: Recognizer | None = None
     """Fewer columns that will do, if no row has them all."""
     mapping: str = "Retitle the columns, or map them with `columns` in the rig file."
+    max_bytes: int = MAX_FILE_BYTES
 
 
 def read_tables(
     path: PathLike, layout: Layout, columns: Columns | None = None, sheet: str | None = None
 ) -> list[Table]:
     """Every table in a file: one on each sheet, and a new one wherever the titles change."""
+    with file_errors(path, "read"):
+        within(Path(path).stat().st_size, layout.max_bytes, "bytes", path)
     sheets, columns = read_sheets(path, sheet), columns or {}
     for recognized in filter(None, (layout.recognized, layout.reduced)):
         headers = [(each, header) for each in sheets if (header := find_header(each, recognized, columns))]
@@ -93,6 +98,7 @@ def _tables(sheet: Sheet, header: Header, recognized: Recognizer, columns: Colum
     if plain is not None:
         yield Table(sheet, header, len(sheet.head) if stream is None else stream.seen, plain)
         return
+    within(len(sheet.lines) * max(len(header.titles), 3), MAX_TABLE_CELLS, "cells", sheet.place(header.line))
     for index, line in sheet.lines_from(header.first_row):
         if index < header.first_row or not _WORD_FIRST.match(line) or line == sheet.line(header.line):
             continue

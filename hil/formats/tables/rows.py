@@ -13,7 +13,6 @@ from hil.formats.tables.cells import DecimalMark, is_number, parse_cell
 from hil.formats.tables.header import COMMENT, FILLER, SPACES, Header, split
 from hil.formats.tables.sheets import Sheet
 from hil.formats.tables.titles import is_unit
-from hil.limits import MAX_TABLE_CELLS, within
 
 _TOTALS = (
     "(?:sub|grand )?totals?|sums?|mean|average|avg|median|std|stdev|std dev|standard deviation|rms|centroid|summe|"
@@ -44,7 +43,6 @@ class Body:
 def read_body(sheet: Sheet, header: Header, stop: int) -> Body:
     """Sort the lines from the titles to ``stop``. A line that is neither comment, total nor note is a row."""
     lines, body, comments, disabled = sheet.lines, Body(), list[int](), list[int]()
-    within((stop - header.first_row) * max(len(header.titles), 3), MAX_TABLE_CELLS, "cells", sheet.place(header.line))
     emptied: list[int] = []
     repeated = lines[header.line] if header.first_row > header.line else None
     for index in range(header.first_row, stop):

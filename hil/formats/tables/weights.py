@@ -6,6 +6,7 @@ from hil.formats.tables.gains import complex_gains, filled_in, has_level, has_pa
 from hil.formats.tables.header import Columns
 from hil.formats.tables.reading import Layout, read_table
 from hil.formats.tables.table import ELEMENT_TITLES, matching
+from hil.limits import MAX_TYPED_BYTES
 
 _LAYOUT = Layout(
     "the columns amplitude (or amplitude_db) and phase_deg, or real and imag",
@@ -13,6 +14,7 @@ _LAYOUT = Layout(
     lambda titles: lacking_half(titles) or "amplitude or phase_deg column" * bool(matching(titles, ELEMENT_TITLES)),
     reduced=lambda titles: has_level(titles) or has_phase(titles),
     mapping="Retitle the columns.",
+    max_bytes=MAX_TYPED_BYTES,
 )
 
 
