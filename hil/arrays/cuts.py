@@ -11,7 +11,6 @@ from hil.arrays.directions import Direction, angles_deg, spherical_axes
 from hil.arrays.geometry import principal_axes
 from hil.arrays.types import Reals
 from hil.errors import InputError
-from hil.limits import MAX_APERTURE_WAVELENGTHS, within
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +134,7 @@ def covers_area(array: Array, look: Direction) -> bool:
 def extent_wavelengths(array: Array) -> float:
     """The diameter of the sphere about the array's centre that holds every element."""
     centred = array.positions_m - array.positions_m.mean(axis=0)
-    extent = 2 * float(np.linalg.norm(centred, axis=1).max()) / array.wavelength_m
-    within(extent, MAX_APERTURE_WAVELENGTHS, "wavelengths of aperture", "The array")
-    return extent
+    return 2 * float(np.linalg.norm(centred, axis=1).max()) / array.wavelength_m
 
 
 def _extents(positions_m: Reals) -> list[Reals]:

@@ -19,6 +19,7 @@ from hil.arrays import (
     dual_polarized,
 )
 from hil.arrays.built_in import BuiltInName
+from hil.arrays.cuts import extent_wavelengths
 from hil.arrays.directions import Axis
 from hil.arrays.geometry import Plane
 from hil.errors import InputError
@@ -34,7 +35,7 @@ from hil.formats.model_sections import (
 from hil.formats.patterns.loading import PatternFiles
 from hil.formats.settings import Angles, Section, resolve
 from hil.formats.tables import read_positions
-from hil.limits import MAX_ELEMENTS
+from hil.limits import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, within
 
 Count = Annotated[int, Field(ge=1, le=MAX_ELEMENTS)]
 
@@ -195,6 +196,7 @@ class ArraySection(Section):
     def build(self, folder: Path) -> Array:
         """The array. Files that the section names are relative to ``folder``."""
         array = self.geometry.build(self.frequency_hz, self._taper(), folder)
+        within(extent_wavelengths(array), MAX_APERTURE_WAVELENGTHS, "wavelengths of aperture", "geometry")
         if isinstance(self.taper, ListedTaper):
             array = replace(array, taper=np.array(self.taper.amplitudes))
         array = self._with_ports(array, folder)
