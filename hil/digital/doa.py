@@ -211,6 +211,8 @@ def region_notes(region: Region) -> list[str]:
             "A line measures only the angle from its axis: each source lies somewhere on a cone about it. "
             "The direction given is the one in the plane of the line and look_deg, on the side of look_deg."
         )
+    elif region.shape == "flat" and region.side is not None and region.side[2] > 0.99:
+        notes.append("A flat array cannot tell above from below. Directions are given above it, with the same phi.")
     elif region.shape == "flat" and region.side is not None:
         notes.append("A flat array cannot tell its two sides apart. The directions are on the side of look_deg.")
     return notes

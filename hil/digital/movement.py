@@ -10,7 +10,7 @@ from hil.arrays import Direction
 from hil.digital.cells import Cells
 from hil.digital.covariance import loaded
 from hil.digital.listening import Listener
-from hil.digital.signals import Signal
+from hil.digital.signals import Signal, joined_spans
 
 _PARTS = 8
 _LEAST_MOVE_DEG = 1.0
@@ -53,7 +53,8 @@ def find_change(listener: Listener, cells: Cells, directions: list[Direction], d
     strays = any(nearest(signal) is None for signals in heard for signal in signals[: len(directions)])
     if strays or most <= distinct < len(directions):
         first, last = (
-            f"({each[0].direction.theta_deg:.1f}, {each[0].direction.phi_deg:.1f})" for each in heard[:: len(heard) - 1]
+            f"theta {each[0].direction.theta_deg:.1f}, phi {each[0].direction.phi_deg:.1f}"
+            for each in heard[:: len(heard) - 1]
         )
         return Change(
             True,
@@ -70,6 +71,21 @@ def find_change(listener: Listener, cells: Cells, directions: list[Direction], d
             )
             return Change(False, most, sentence)
     return None
+
+
+def is_split(listener: Listener, cells: Cells, signals: list[Signal]) -> bool:
+    """Whether some of ``signals`` are one source that moved during the stretch, and was found at several places."""
+    # Searching each part is slow, so it is done only when the times at which the signals were on suggest it.
+    if not any(_take_turns(*pair) for pair in combinations(signals, 2)):
+        return False
+    change = find_change(listener, cells, [each.direction for each in signals], len(signals))
+    return bool(change and change.moved and change.sources < len(signals))
+
+
+def _take_turns(first: Signal, second: Signal) -> bool:
+    """Whether they share a frequency, and each was on at some time when the other was off."""
+    shared = abs(first.frequency_hz - second.frequency_hz) <= (first.bandwidth_hz + second.bandwidth_hz) / 2
+    return shared and joined_spans([*first.on, *second.on]) not in (first.on, second.on)
 
 
 def _is_steady(cells: Cells, parts: list[Cells]) -> bool:

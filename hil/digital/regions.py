@@ -108,6 +108,12 @@ class Region:
         step = first - second
         return float(np.linalg.norm(step if self.side is None else step - (step @ self.side) * self.side))
 
+    def elevation_deg(self, look: Direction, direction: Direction) -> float:
+        """Of ``direction`` above a level, flat array that looks at the horizon. Zero for any other search."""
+        if self.shape != "flat" or self.side is None or self.side[2] < 0.99 or abs(look.vector @ self.side) > 0.02:
+            return 0.0
+        return math.degrees(math.asin(min(1.0, abs(float(direction.vector @ self.side)))))
+
     def mirrored(self, vector: Reals) -> Reals:
         """In the plane in which the array lies, or most nearly lies."""
         normal = self.thinnest if self.side is None else self.side

@@ -23,6 +23,8 @@ UNPROVEN = 0.15
 """What is left of the confidence when a good fit proves nothing: with too many sources, or in a scene that moved."""
 _FAINT_DB = -30.0
 """A last eigenvalue this far below the first comes from smear or unequal noise sooner than from one more source."""
+_OVERHEAD_DEG, _HIGH_DEG = 87.0, 45.0
+"""Above the first elevation, small errors of phase decide the bearing. A radius twice too large gives 60 degrees."""
 _KEYED_OFF = 0.1
 """Below this share of its highest power, a signal counts as off."""
 
@@ -91,6 +93,25 @@ class Signal:
         )
 
 
+def is_overhead(region: Region, look: Direction, direction: Direction) -> bool:
+    """Whether a direction is so nearly straight above an array that looks at the horizon that it has no bearing."""
+    return region.elevation_deg(look, direction) > _OVERHEAD_DEG
+
+
+def elevation_notes(region: Region, look: Direction, direction: Direction) -> list[str]:
+    """What to say of a direction far above the horizon, when that is where the array looks."""
+    if is_overhead(region, look, direction):
+        return [
+            "A signal has the same phase on every channel, as if from straight above, so it has no bearing. "
+            "Check that the antennas are connected in place of the splitter, and that the array's size is in metres."
+        ]
+    high = (
+        f"A signal seems to come from over {_HIGH_DEG:g} degrees above the horizon. If its transmitter is on the "
+        "ground, check the array's size and frequency_hz. radius_m is half the width of a ring."
+    )
+    return [high] * (region.elevation_deg(look, direction) > _HIGH_DEG)
+
+
 def middle_hz(cells: Cells) -> float:
     """The offset about which the power that the channels share is balanced."""
     bins = cells.sums.sum(axis=0)
@@ -143,6 +164,7 @@ class NarrowBand:
             level = power * float(np.mean(np.abs(response[live]) ** 2))
             snapshots = self.snapshots * cells.frames[on].sum() / cells.frames.sum()
             side = estimate.region.side
+            overhead = is_overhead(estimate.region, self._search.look, arrival.direction)
             found.append(
                 Signal(
                     arrival.direction,
@@ -156,7 +178,7 @@ class NarrowBand:
                     sum(side is None or bool(each.vector @ side >= 0) for each in arrival.ambiguous_with),
                     joined_spans([(float(start), float(stop)) for start, stop in cells.edges[on]]),
                     spectrum,
-                    self._discount(len(arrivals)),
+                    UNPROVEN if overhead else self._discount(len(arrivals)),
                 )
             )
         return found

@@ -16,7 +16,7 @@ from hil.digital.cells import Band
 from hil.digital.compass import Compass, signed_deg
 from hil.digital.doa import DirectionEstimate
 from hil.digital.regions import Region
-from hil.digital.signals import Search, Signal
+from hil.digital.signals import Search, Signal, elevation_notes, is_overhead
 from hil.digital.single_answer import OFFSET_WARNING, Gathering
 from hil.errors import InputError, UnsavedError, UnsteadyError
 from hil.files import PathLike, check_writable
@@ -177,8 +177,14 @@ def doa(
     notes += [answer.change.sentence] if answer.change else []
     for number, each in enumerate(answer.signals, 1):
         notes += [f"Source {number} has a low confidence. Do not rely on it."] * (each.confidence < _LEAST_CONFIDENCE)
+        if compass.heading_deg is not None or each.confidence < _LEAST_CONFIDENCE:
+            notes += elevation_notes(answer.estimate.region, search.look, each.direction)
         notes += compass.caveats(each.direction, each.frequency_hz)
     shortfall = "The scene moved, so the directions are only averages." if moved else None
+    overhead = compass.heading_deg is not None and any(
+        is_overhead(answer.estimate.region, search.look, each.direction) for each in answer.signals[:1]
+    )
+    shortfall = shortfall or ("The strongest signal has no bearing." if overhead else None)
     shortfall = shortfall or _shortfall(answer.estimate, search, "Take more samples,")
     signals = tuple(map(compass.placed, answer.signals))
     result = Directions(answer.estimate, compass, list(dict.fromkeys(notes)), shortfall, signals, moved, feed.intake())
@@ -186,7 +192,7 @@ def doa(
     facts = feed.tally.samples, bool(feed.tally.clipped), compass.heading_deg is not None
     try:
         writer = BearingWriter(files, rig.array, compass, {"rig_file": rig.source}, time.time)
-        writer.add(Interval(time_s, began_s and began_s + time_s, () if moved else signals, *facts))
+        writer.add(Interval(time_s, began_s and began_s + time_s, () if moved or overhead else signals, *facts))
     except InputError as error:
         raise UnsavedError(str(error), result) from error
     return result

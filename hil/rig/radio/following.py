@@ -15,7 +15,7 @@ from hil.digital.cells import Band
 from hil.digital.compass import Compass
 from hil.digital.doa import region_notes
 from hil.digital.listening import Listener
-from hil.digital.signals import Search
+from hil.digital.signals import Search, Signal, elevation_notes
 from hil.digital.tracks import Bursts, Tracker, TrackTally
 from hil.errors import InputError
 from hil.files import PathLike
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 _CHANNEL_HZ = 25e3
 """The width of a listed frequency's channel, unless one is given: that of FM land mobile radio."""
+_GOOD_FIT, _CLEAR_SNR_DB = 0.95, 6.0
+"""At this SNR, noise does not spoil a fit. On a ring of five, a worse fit can mean a bearing that is 10 degrees off."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ class BearingRun:
         self._history, self._caveats = History(), dict.fromkeys(region_notes(listener.region))
         self.intervals = self.intervals_heard = self.intervals_doubtful = 0
         """How many there were; those with a bearing; and those with a signal whose confidence was too low."""
+        self._poor_fits, self._first_poor_fit_s = 0, 0.0
         self._intervals = self._run(heard)
 
     def __iter__(self) -> Iterator[Interval]:
@@ -108,7 +111,13 @@ class BearingRun:
             f"In {self.intervals_doubtful} interval(s), a signal got no bearing, since its confidence was below "
             f"{self._request.min_confidence:g}. Check the alignment, the cables and the order of the antennas."
         )
-        return [*self._caveats, *self._monitor.notes, *[doubtful] * bool(self.intervals_doubtful)]
+        poor = (
+            f"In {self._poor_fits} interval(s), first at {self._first_poor_fit_s:.3f} s, a bearing had a fit below "
+            f"{_GOOD_FIT:g}, so it may be several degrees off. Look for an echo, or a channel that slipped, and align "
+            "again."
+        )
+        notes = [*self._caveats, *self._monitor.notes, *[poor] * bool(self._poor_fits)]
+        return notes + [doubtful] * bool(self.intervals_doubtful and not self._monitor.moved)
 
     @property
     def shortfall(self) -> str | None:
@@ -139,10 +148,7 @@ class BearingRun:
 
     def _interval(self, heard: Heard) -> Interval:
         sure = [each for each in heard.signals if each.confidence >= self._request.min_confidence]
-        for each in sure:
-            self._caveats |= dict.fromkeys(self.compass.caveats(each.direction, each.frequency_hz))
-            if each.aliases:
-                self._caveats["Other directions give the same signals, so a bearing may be an alias."] = None
+        self._note(heard, sure)
         self.intervals += 1
         self.intervals_heard += bool(sure)
         self.intervals_doubtful += len(sure) < len(heard.signals)
@@ -155,6 +161,21 @@ class BearingRun:
         return Interval(
             time_s, heard.unix_s, tuple(signals), heard.samples, heard.clipped, headed, len(heard.signals) - len(sure)
         )
+
+    def _note(self, heard: Heard, sure: list[Signal]) -> None:
+        listener = self._monitor.listener
+        # A signal from overhead is doubtful, and needs its note too. A poor fit says nothing about the elevation.
+        for each in heard.signals:
+            if each.fit >= _GOOD_FIT:
+                self._caveats |= dict.fromkeys(elevation_notes(listener.region, listener.search.look, each.direction))
+        for each in sure:
+            self._caveats |= dict.fromkeys(self.compass.caveats(each.direction, each.frequency_hz))
+            if each.aliases:
+                self._caveats["Other directions give the same signals, so a bearing may be an alias."] = None
+        if any(each.fit < _GOOD_FIT and each.snr_db > _CLEAR_SNR_DB for each in sure):
+            if not self._poor_fits:
+                self._first_poor_fit_s = (heard.start_s + heard.stop_s) / 2
+            self._poor_fits += 1
 
 
 def track_bearings(
@@ -242,10 +263,16 @@ def _heard(
             rate_hz = probe.receiver.tuning().sample_rate_hz
     centre_hz = feed.array.frequency_hz
     outside = [each for each in listed if rate_hz and not reaches(centre_hz, rate_hz, each, request.channel_hz)]
+    if outside and request.channel_hz > (rate_hz or 0):
+        raise InputError(
+            f"A channel of {request.channel_hz / 1e3:g} kHz is wider than the {(rate_hz or 0) / 1e3:g} kHz that are "
+            "sampled. Give a smaller --bandwidth-hz."
+        )
     if outside and (feed.recording or any(isinstance(each, Alignment | AlignFirst) for each in alignments)):
         raise InputError(
-            f"A channel at {outside[0] / 1e6:.9g} MHz is not within the {(rate_hz or 0) / 1e6:g} MHz that are sampled "
-            f"around {centre_hz / 1e6:.9g} MHz. Only a live radio with stored alignments, or none, can be retuned."
+            f"A channel at {outside[0] / 1e6:.9g} MHz, {request.channel_hz / 1e3:g} kHz wide, is not within the "
+            f"{(rate_hz or 0) / 1e6:g} MHz that are sampled around {centre_hz / 1e6:.9g} MHz. Check --frequency-hz, "
+            "which is in hertz, and --bandwidth-hz. Only a live radio with stored alignments, or none, can be retuned."
         )
     if outside and rate_hz:
         stops = plan_scan(rig, listed, request.channel_hz, rate_hz, alignments)

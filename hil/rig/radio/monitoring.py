@@ -10,7 +10,7 @@ from hil.digital import Block, sound_blocks
 from hil.digital.cells import Band, CellLayout, Cells
 from hil.digital.intervals import Stretch, stretches
 from hil.digital.listening import Listener
-from hil.digital.movement import find_change
+from hil.digital.movement import find_change, is_split
 from hil.digital.signals import UNPROVEN, Signal
 from hil.errors import InputError
 from hil.rig.radio.feed import Feed, Intake
@@ -22,6 +22,10 @@ _CLOCK_SLACK_S = 2.0
 _OFFSET_NOTE = (
     "A steady part at the centre frequency was taken for the receiver's offset, and removed. If it is a carrier, "
     "tune beside it or give --keep-dc."
+)
+_SPLIT_NOTE = (
+    "A transmitter seems to have moved so far within one interval that it gave several bearings and tracks. "
+    "Shorten --every-s."
 )
 
 
@@ -77,6 +81,8 @@ class Monitor:
         if self.every_s is None:
             count = min(count or played.span, played.span) if played else feed.total(count)
         size = (count or 0) if self.every_s is None else self.every_s * rate_hz
+        # An interval longer than all the samples would put its middle and its bursts beyond their end.
+        size = min(size, count or size, played.span if played else size)
         if size < _LEAST_SAMPLES:
             raise InputError(
                 f"An interval needs {_LEAST_SAMPLES} samples, so it must last {_LEAST_SAMPLES / rate_hz:g} s or more."
@@ -136,6 +142,8 @@ class Monitor:
             found = listener.signals(within)
             if self.every_s is None and self._has_moved(listener, within, found):
                 found = [replace(each, discount=UNPROVEN) for each in found]
+            if self.every_s is not None and _SPLIT_NOTE not in self.notes and is_split(listener, within, found):
+                self.notes[_SPLIT_NOTE] = None
             signals += [replace(each, listened_hz=listed_hz) for each in found]
         return sorted(signals, key=lambda each: -each.power_dbfs)
 

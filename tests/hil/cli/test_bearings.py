@@ -151,6 +151,74 @@ def test_one_answer_says_whether_the_scene_moved(hil_cli, record):
     assert "not on together" in doa(hil_cli).err
 
 
+def notes(ran):
+    return " ".join(ran.json["notes"])
+
+
+def test_a_splitter_that_is_still_connected_gives_no_bearing(hil_cli, record):
+    record(2e4, 0.3, spoil=lambda x: x + 10 * gaussian(np.random.default_rng(1), 1, x.shape[1]))
+    ran = doa(hil_cli, "--every-s", 0.1)
+    assert (ran.status, ran.json["intervals_heard"], "splitter" in notes(ran)) == (4, 0, True)
+    ran = doa(hil_cli, "--csv", "one.csv")
+    assert (ran.status, ran.json["confidences"][0] < 0.2, "splitter" in notes(ran)) == (4, True, True)
+    assert len(Path("one.csv").read_text().splitlines()) == 1
+
+
+def test_a_source_overhead_is_trusted_by_an_array_that_looks_up(hil_cli, record):
+    common = 10 * gaussian(np.random.default_rng(1), 1, 2000)
+    record(2e4, 0.1, array=RING.replace("[90, 0]", "[0, 0]"), spoil=lambda x: x + common)
+    assert doa(hil_cli).json["confidences"][0] > 0.9
+
+
+@pytest.mark.parametrize("options", [(), ("--every-s", 0.1)])
+def test_a_diameter_given_as_the_radius_draws_a_note(hil_cli, record, options):
+    record(2e4, 0.2, (70, 14, {"width_hz": 8e3}))
+    sound = notes(doa(hil_cli, *options))
+    assert ("radius_m" in sound, "cannot tell above from below" in sound) == (False, True)
+    Path("rig.toml").write_text(Path("rig.toml").read_text().replace("= 0.4", "= 0.8"))
+    assert "radius_m" in notes(doa(hil_cli, *options))
+
+
+def test_a_channel_that_slips_during_a_run_draws_a_note_with_its_time(hil_cli, record):
+    def slip(x):
+        x[2, 6000:] = x[2, 5999:-1].copy()
+        return x
+
+    record(2e4, 0.5, (70, 14, {"offset_hz": 3e3}), spoil=slip)
+    assert "In 2 interval(s), first at 0.350 s, a bearing had a fit below" in notes(doa(hil_cli, "--every-s", 0.1))
+
+
+def test_an_interval_too_long_for_a_moving_transmitter_draws_a_note(hil_cli, record):
+    record(5e3, 4, (moving, 14, {"width_hz": 2e3, "on": keyed}))
+    assert "Shorten --every-s" in notes(doa(hil_cli, "--every-s", 4))
+    assert "Shorten --every-s" not in notes(doa(hil_cli, "--every-s", 0.5))
+
+
+def test_steady_transmitters_that_take_turns_are_not_taken_for_one_that_moved(hil_cli, record):
+    record(5e3, 1, (40, 14, {"width_hz": 2e3, "on": keyed}), (100, 14, {"width_hz": 2e3, "on": lambda t: ~keyed(t)}))
+    ran = doa(hil_cli, "--every-s", 1)
+    assert (ran.json["tracks"], "Shorten --every-s" in notes(ran)) == (2, False)
+
+
+@pytest.mark.parametrize(("options", "stop_s"), [((), 1), (("--duration-s", 0.5), 0.5)])
+def test_an_interval_longer_than_the_samples_ends_with_them(hil_cli, record, options, stop_s):
+    record(5e3, 1, (70, 14, {"width_hz": 2e3}))
+    found = doa(hil_cli, "--every-s", 100, *options).json
+    assert ([row["time_s"] for row in found["track"]], found["bursts"][0]["stop_s"]) == ([stop_s / 2], stop_s)
+
+
+def test_a_scene_that_moved_names_its_angles_and_does_not_blame_the_cables(hil_cli, record):
+    record(5e3, 3, (moving, 14, {"width_hz": 2e3}))
+    ran = doa(hil_cli, "--each-signal")
+    assert (ran.status, ran.json["intervals_doubtful"], "cables" in notes(ran)) == (4, 1, False)
+    assert ", phi 2" in notes(doa(hil_cli))
+
+
+def test_a_channel_wider_than_the_samples_is_refused_for_its_width(hil_cli, record):
+    record(2e4, 0.1)
+    assert "25 kHz is wider than the 20 kHz" in doa(hil_cli, "--frequency-hz", 868e6).json["error"]
+
+
 def test_unaligned_channels_are_named_and_give_no_trusted_bearing(hil_cli, record):
     record(1e4, 0.3, (50, 14, {"width_hz": 8e3}), spoil=lambda x: x * np.exp(1j * np.array([[0, 2, 0.4, 1.1, -0.3]]).T))
     ran = hil_cli("doa", "rig.toml", "--recording", "run", "--every-s", 0.1)
