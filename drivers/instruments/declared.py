@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from drivers.instruments.model_files import Model as Model
 from drivers.instruments.model_files import keys_in, read_model
 from drivers.instruments.quantities import Quantity
-from drivers.instruments.scpi import ScpiInstrument, ScpiSettings
+from drivers.instruments.scpi import ScpiInstrument, ScpiSettings, warn_if_watts
 from hil.driver import DriverContext
 from hil.errors import BadReplyError, DeviceError, InputError, suggest
 from hil.formats.settings import resolve
@@ -117,7 +117,7 @@ class DeclaredMeter:
     """A power meter whose reading is one number of its model's reply."""
 
     def __init__(self, instrument: DeclaredInstrument) -> None:
-        self._instrument = instrument
+        self._instrument, self._first = instrument, True
 
     def open(self) -> None:
         self._instrument.open()
@@ -128,4 +128,7 @@ class DeclaredMeter:
     def read_dbm(self) -> float:
         model, numbers = self._instrument.model, self._instrument.measure_quantities()
         power = max(numbers, key=lambda each: each.value) if model.pick == "highest" else numbers[0]
-        return power.dbm(model.unit, self._instrument.name)
+        first, self._first = self._first, False
+        if first:
+            warn_if_watts(power, model.unit, self._instrument.name)
+        return power.dbm(model.unit, self._instrument.name, ' If it reads in dBm, set unit = "dBm" in its model file.')

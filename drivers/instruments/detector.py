@@ -95,7 +95,8 @@ class _TextQuery:
         self._channel.send(self._query)
         reply = self._channel.receive(self._query)
         if not (found := self._shape.fullmatch(reply)):
-            raise self._channel.unexpected(self._query, reply, f'"{self._reply}"')
+            bare = 'a bare number. If text surrounds the number, set the key reply, as in "ADC={value}"'
+            raise self._channel.unexpected(self._query, reply, bare if self._reply == "{value}" else f'"{self._reply}"')
         if "{value:x}" in self._reply:
             return int(found["value"], 16)
         if self._format.cut_short(found["value"]):

@@ -1,5 +1,6 @@
 """From a detector's counts or volts to dBm."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -13,6 +14,11 @@ from hil.formats.settings import Section, resolve
 from hil.formats.tables.table import matching, read_table
 from hil.formats.tables.titles import VOLTS
 
+_log = logging.getLogger(__name__)
+_OTHER_UNIT_RATIO = 50
+"""Volts differ from counts or millivolts by a factor of 200 or more, and a law's own values by a few times."""
+_STRONGEST_USUAL_DBM = 30
+"""Few detectors bear more than a watt."""
 _VALUE_TITLES = frozenset({"value", "count", "counts", "adc", "adc counts", "code", "reading", "voltage", "output"})
 _POWER_TITLES = frozenset({"power", "level", "input", "input power", "input level", "pin", "p", "dbm"})
 
@@ -43,6 +49,13 @@ class Law:
             raise InputError(
                 f"{name} has a level of {powers_dbm.max():g} dBm. Each point is [value, dBm], in that order."
             )
+        if powers_dbm.min() >= 0 and powers_dbm.max() > _STRONGEST_USUAL_DBM:
+            _log.warning(
+                "The detector's law runs from %+g to %+g dBm. "
+                "If its minus signs are missing, every null reads as a peak.",
+                powers_dbm.min(),
+                powers_dbm.max(),
+            )
         order = np.argsort(values)
         return cls(values[order], powers_dbm[order])
 
@@ -56,10 +69,21 @@ class Law:
             return float(np.interp(value, self.values, self.powers_dbm))
         limit_dbm = float(self.powers_dbm[0 if value < self.values[0] else -1])
         weak = limit_dbm == self.powers_dbm.min()
-        raise BadReplyError(
+        facts = (
             f"{name}: the detector gave {value:g}, which is out of range: its law covers {self.values[0]:g} to "
-            f"{self.values[-1]:g}. The level is {'below' if weak else 'above'} {limit_dbm:g} dBm. "
-            + ("Raise the source's level, or add gain." if weak else "Lower the source's level, or add attenuation."),
+            f"{self.values[-1]:g}."
+        )
+        units = "Check that the law is in the unit of the reply, or convert the reply with the key scale."
+        sizes = np.abs(self.values)
+        huge = abs(value) > _OTHER_UNIT_RATIO * sizes.max()
+        if weak and huge:
+            # No lack of power gives such a value, so it must not pass for the detector's floor.
+            raise BadReplyError(f"{facts} {units}")
+        advice = "Raise the source's level, or add gain." if weak else "Lower the source's level, or add attenuation."
+        if huge or 0 < _OTHER_UNIT_RATIO * abs(value) < sizes.min():
+            advice += f" {units}"
+        raise BadReplyError(
+            f"{facts} The level is {'below' if weak else 'above'} {limit_dbm:g} dBm. {advice}",
             out_of_range="below" if weak else "above",
             limit_dbm=limit_dbm,
         )

@@ -8,11 +8,12 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from string import Formatter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from drivers.instruments.quantities import Unit
+from drivers.instruments.scpi import warn_if_only_fetching
 from hil.errors import InputError, suggest
 from hil.formats.settings import Section, read_toml, validate
 
@@ -80,6 +81,11 @@ class ModelFile(Section):
     output_off: Command = "OUTP OFF"
     output_query: Command = "OUTP?"
 
+    @field_validator("setup", "trigger", "before_read", mode="before")
+    @classmethod
+    def _one_command_or_several(cls, commands: Any) -> Any:
+        return (commands,) if isinstance(commands, str) else commands
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if self.driver != "generator" and not self.read:
@@ -130,12 +136,18 @@ def builtin_models(driver: str) -> dict[str, Model]:
 
 def read_model(path: Path, driver: str, known_keys: Collection[str], numeric_keys: Collection[str]) -> Model:
     """The model in a lab's own file, for a driver whose commands may use ``known_keys``."""
-    file = validate(ModelFile, read_toml(path, "model", MODEL_VERSION), path)
-    if file.driver != driver:
-        raise InputError(f'{path}: it is a model for driver = "{file.driver}", and this section has "{driver}".')
-    model = file.model()
+    keys = read_toml(path, "model", MODEL_VERSION)
+    if (stated := keys.get("driver", driver)) != driver:
+        raise InputError(f'{path}: it is a model for driver = "{stated}", and this section has "{driver}".')
+    if "query" in keys:
+        raise InputError(f'{path}: in a model file, the query that gives a reading is the key "read", not "query".')
+    model = validate(ModelFile, keys, path).model()
     for key in sorted(model.keys - set(known_keys)):
         raise InputError(f"{path}: the driver {driver} has no key {{{key}}}. {suggest(key, known_keys)}")
     for key in sorted(set(model.read_back.values()) - set(numeric_keys)):
-        raise InputError(f'{path}: read_back cannot check "{key}". {suggest(key, numeric_keys)}')
+        swapped = 'The query comes first, as in { "FREQ?" = "frequency_hz" }.'
+        advice = swapped if "?" in key else suggest(key, numeric_keys)
+        raise InputError(f'{path}: read_back cannot check "{key}". {advice}')
+    if not (model.trigger or model.before_read):
+        warn_if_only_fetching(model.read, str(path), 'Add a trigger, such as ["INIT;*OPC?"].')
     return model

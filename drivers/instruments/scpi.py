@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from drivers.instruments.number_format import NumberFormat
-from drivers.instruments.quantities import SUFFIX, Quantity
+from drivers.instruments.quantities import SUFFIX, Quantity, Unit
 from drivers.transports.dry_link import DryChannel
 from drivers.transports.lines import LineChannel
 from drivers.transports.settings import LineDeviceSettings
@@ -17,8 +17,23 @@ _log = logging.getLogger(__name__)
 _NUMBERS_OR_A_TAIL = re.compile(rf"[-+\d.,;E\s]*({SUFFIX})?", re.IGNORECASE | re.ASCII)
 _SWITCH_WORDS = {"OFF": "0", "ON": "1"}
 _QUEUE_ENTRY = re.compile(r'[+-]?\d+\s*(,\s*"|,[^,]*$|$)')
+_ONLY_FETCHES = re.compile(r"\s*:?(FETC|CALC|TRAC)[^;]*", re.IGNORECASE)
 _NOT_A_NUMBER = 9e37
 """SCPI's 9.91E37 is NaN and its 9.9E37 infinity. Single precision rounds them, hence a threshold."""
+
+
+def warn_if_only_fetching(query: str, name: str, advice: str) -> None:
+    """Warn of a query that gives the instrument's last result, and starts no new measurement."""
+    if _ONLY_FETCHES.fullmatch(query):
+        _log.warning(
+            '%s: "%s" starts no measurement, so a reading may be older than its setting. %s', name, query, advice
+        )
+
+
+def warn_if_watts(power: Quantity, assumed: Unit, name: str) -> None:
+    """Warn of a bare number that is taken for dBm, and is far more likely to be in watts."""
+    if assumed == "dBm" and not power.unit and 0 < power.value < 1e-3:
+        _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, power.value)
 
 
 class ScpiSettings(LineDeviceSettings):
@@ -89,7 +104,8 @@ class ScpiInstrument:
             for command in ("*CLS",) * bool(self._setup and self._settings.error_query) + self._setup:
                 self.send(command)
             if self._setup:
-                self.raise_errors("being set up")
+                sent = ", ".join(f'"{command}"' for command in self._setup)
+                self.raise_errors("being set up", advice=f" The commands were {sent}.")
                 if not (self._settings.error_query or self._standard):
                     # Some devices acknowledge commands, and that must not be taken for a reading.
                     self.channel.unasked(min(0.1, self.channel.link.timeout_s / 4))
@@ -158,10 +174,10 @@ class ScpiInstrument:
                 "Check that the instrument can do this, and that nothing in setup changes it."
             )
 
-    def raise_errors(self, doing: str, kind: type[DeviceError] = DeviceError) -> None:
+    def raise_errors(self, doing: str, kind: type[DeviceError] = DeviceError, advice: str = "") -> None:
         """Empty the error queue, and raise if it held anything."""
         if errors := self._errors():
-            raise kind(f"{self.name}: while {doing}, it reported {errors}.")
+            raise kind(f"{self.name}: while {doing}, it reported {errors}.{advice}")
 
     def insist(self, command: str, query: str, wanted: float) -> None:
         """Get a command through at once and confirm it: in mid-exchange, over a broken link, or after ``close``."""

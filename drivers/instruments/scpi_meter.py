@@ -1,17 +1,14 @@
 """Any instrument that answers one SCPI query with a power."""
 
-import logging
 from typing import Annotated
 
 from pydantic import Field, PositiveInt
 
 from drivers.instruments.quantities import Unit as Unit
 from drivers.instruments.quantities import as_dbm as as_dbm
-from drivers.instruments.scpi import ScpiInstrument, ScpiSettings
+from drivers.instruments.scpi import ScpiInstrument, ScpiSettings, warn_if_only_fetching, warn_if_watts
 from hil.driver import DriverContext
 from hil.errors import BadReplyError
-
-_log = logging.getLogger(__name__)
 
 
 class ScpiMeterSettings(ScpiSettings):
@@ -22,6 +19,7 @@ class ScpiMeterSettings(ScpiSettings):
     field: PositiveInt | None = None
 
     def build(self, context: DriverContext) -> "ScpiMeter":
+        warn_if_only_fetching(self.query, "[meter]", 'Use a query such as "READ?" or "INIT;*WAI;FETC?".')
         return ScpiMeter(ScpiInstrument(self.channel(context), self), self.query, self.unit, self.field)
 
 
@@ -46,6 +44,6 @@ class ScpiMeter:
             )
         power = numbers[(self._field or 1) - 1]
         first, self._first = self._first, False
-        if first and self._unit == "dBm" and not power.unit and 0 < power.value < 1e-3:
-            _log.warning('%s: %g dBm looks like watts. If so, set unit = "W".', name, power.value)
+        if first:
+            warn_if_watts(power, self._unit, name)
         return power.dbm(self._unit, name, ' If it answers in dBm, set unit = "dBm".')

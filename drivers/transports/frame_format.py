@@ -105,10 +105,11 @@ def packed(key: str, layout: str, fields: Mapping[str, object] | None = None) ->
             try:
                 pieces.append(Bits(bitstring.pack(token, **values)))
             except (ValueError, TypeError, OverflowError) as error:
-                advice = "" if used else " A constant is written as 0x1F, 0b101 or u8=31."
-                raise InputError(
-                    f'{key}: "{token.strip()}" cannot be packed: {str(error).rstrip(".")}.{advice}'
-                ) from None
+                # Without a field, bitstring's own reason speaks of its Python interface.
+                reason = f": {str(error).rstrip('.')}." if "=" in token else "."
+                if not used:
+                    reason += " A constant is written as 0x1F, 0b101 or u8=31, with a comma between two of them."
+                raise InputError(f'{key}: "{token.strip()}" cannot be packed{reason}') from None
     return Bits.from_joined(pieces)
 
 

@@ -74,6 +74,11 @@ class TextController:
                     failures[line] -= 1
                 elif failures[line] >= settings.tries or failures.total() >= 5 * settings.tries:
                     hint = " If it is slow to start, raise boot_wait_s." * mute
+                    if len(failures) == 1 and self._answered and self._sets_last_element(line, codes):
+                        hint += (
+                            " Only the last element fails, so check the number of elements, and first_element "
+                            f"({settings.first_element})."
+                        )
                     raise DeviceError(f"{error}{hint} Gave up after {failures.total()} tries.") from error
                 booting = mute and failures[line] == settings.tries - 1
                 _log.warning("%s Sending the whole state again.", error)
@@ -180,6 +185,9 @@ class TextController:
                     link.name,
                 )
         return None
+
+    def _sets_last_element(self, line: str, codes: Codes) -> bool:
+        return bool(self._settings.set_element) and line == self._commands.for_setting(codes, None)[-1]
 
     def _is_slip(self, line: str, received: bytes) -> bool:
         """Whether this is a reply gone wrong: it holds no word of its own, as a boot message would."""

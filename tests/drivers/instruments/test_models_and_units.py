@@ -35,7 +35,7 @@ def test_a_model_file_of_version_1_drives_a_meter():
         (', "POW?" = "power_dbm"', "", "read_back"),
         ("{frequency_hz}", "{frequency}", 'Did you mean "frequency_hz"'),
         ("{frequency_hz}", "{frequency_hz", "Braces hold"),
-        ('"generator"', '"vna"', 'needs the key "read"'),
+        ('"generator"', '"vna"', 'a model for driver = "vna"'),
         ("version = 1", "version = 2", "up to version 1"),
     ],
 )
