@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hil.rig import *  # noqa: F403
     from hil.rig.coded_synthesis import synthesize_codes as synthesize_codes
     from hil.rig.radio import *  # noqa: F403
+    from hil.steering import *  # noqa: F403
     from hil.weights import *  # noqa: F403
     from hil.weights.synthesis import *  # noqa: F403
 
@@ -36,7 +37,7 @@ _EXPORTS = {
         Array Chebyshev CosineElement Coupled CoupledDipoles Cut DipoleElement Direction ElementPattern
         EmbeddedPatterns PatchElement PatternSet Polarization Taylor Uniform beamwidth_deg built_in_array
         cancellation_pattern circular_ports compensate directivity_dbi dual_polarized excitation field_pattern
-        null_depth_db pattern sidelobe_db
+        null_depth_db pattern sidelobe_db Blackman Hamming Hann
     """,
     "hil.weights": """
         Emitter Noise apparent_parameters divergences_deg lcmv max_sir mvdr null_steering reception
@@ -48,6 +49,7 @@ _EXPORTS = {
     "hil.adaptive": "Adaptation adapt",
     "hil.calibration": "calibrate check",
     "hil.digital": "Beam Beamformer find_directions",
+    "hil.steering": "Located Probing Shaping Sweep locate_source probe read_beam spread_beams sweep",
     "hil.driver": "Wire",
     "hil.formats.patterns": "read_patterns",
     "hil.formats.recordings": "open_recording",

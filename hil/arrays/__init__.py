@@ -12,11 +12,12 @@ from hil.arrays.metrics import beamwidth_deg, directivity_dbi, null_depth_db, si
 from hil.arrays.pattern_set import PatternSet
 from hil.arrays.patterns import cancellation_pattern, excitation, field_pattern, pattern
 from hil.arrays.polarization import Polarization
-from hil.arrays.tapers import Chebyshev, Taper, Taylor, Uniform
+from hil.arrays.tapers import Blackman, Chebyshev, Hamming, Hann, Taper, Taylor, Uniform
 
 __all__ = [
     "Array",
     "ArrayModel",
+    "Blackman",
     "Chebyshev",
     "CosineElement",
     "Coupled",
@@ -26,6 +27,8 @@ __all__ = [
     "Direction",
     "ElementPattern",
     "EmbeddedPatterns",
+    "Hamming",
+    "Hann",
     "PatchElement",
     "PatternSet",
     "Polarization",

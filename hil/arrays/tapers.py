@@ -65,6 +65,30 @@ class Taylor:
         return _normalized(amplitudes)
 
 
+@dataclass(frozen=True)
+class Hann:
+    """A raised cosine. Its zeros lie one step beyond the ends, so that no element is wasted."""
+
+    def __call__(self, elements: int) -> Reals:
+        return _normalized(np.hanning(elements + 2)[1:-1])
+
+
+@dataclass(frozen=True)
+class Hamming:
+    """A raised cosine on a pedestal of 0.08, which the end elements get."""
+
+    def __call__(self, elements: int) -> Reals:
+        return _normalized(np.hamming(elements))
+
+
+@dataclass(frozen=True)
+class Blackman:
+    """Three cosine terms. Its zeros lie one step beyond the ends, as for ``Hann``."""
+
+    def __call__(self, elements: int) -> Reals:
+        return _normalized(np.blackman(elements + 2)[1:-1])
+
+
 def _peak_over_sidelobe(sidelobe_db: float) -> float:
     if not 0 < sidelobe_db <= 200:
         raise InputError(f"sidelobe_db is how far sidelobes lie below the peak, such as 30; not {sidelobe_db:g}.")

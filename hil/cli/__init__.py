@@ -14,6 +14,8 @@ COMMANDS = {
     "check": "Try a new rig: links, meter noise, dead, stuck and swapped elements.",
     "contract": "Test that a rig's controller and meter behave as drivers must.",
     "calibrate": "Measure each channel's gain and phase from one source.",
+    "read": "Set one beam and read the power, once or again and again.",
+    "sweep": "Steer the beam past the sources, and plot the power.",
     "weights": "Compute weights for a beam and its nulls, and perhaps apply them.",
     "synthesize": "Place nulls under amplitude, phase and bit limits.",
     "patterns": "Read, check, plot and convert element patterns.",

@@ -13,11 +13,15 @@ from hil.devices import Rig
 from hil.driver import Wire
 from hil.errors import InputError
 from hil.files import check_writable
-from hil.rig import load_rig
+from hil.formats.settings import read_toml
+from hil.rig.loading import RIG_VERSION, build_rig
 
 RigPath = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Makes the run repeatable.")]
-Look = Annotated[str | None, typer.Option(metavar="T,P", help="The wanted direction.  [default: the rig's look_deg]")]
+Look = Annotated[
+    str | None,
+    typer.Option(metavar="T,P", help="The wanted direction. A line takes one signed angle too.  [default: look_deg]"),
+]
 Source = Annotated[str | None, typer.Option(metavar="T,P", help="Where the one source is.  [default: look_deg]")]
 Settle = Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")]
 Tolerance = Annotated[float, typer.Option(metavar="X", help="Exit with 4 if the estimated rms phase error is larger.")]
@@ -33,11 +37,16 @@ Elements = Annotated[
 
 command_wire: ContextVar[Wire | None] = ContextVar("command_wire", default=None)
 """What --dry-run, --trace, --replay and --leave-on ask of the command that is running."""
+command_taper: ContextVar[dict[str, Any] | None] = ContextVar("command_taper", default=None)
+"""What --taper puts in place of the rig file's taper."""
 
 
 def command_rig(path: Path, *, calibration: Literal["required", "optional"] = "required") -> Rig:
     """The rig of a command. Every command loads its rig here."""
-    return load_rig(path, wire=command_wire.get(), calibration=calibration)
+    contents = dict(read_toml(path, "rig", RIG_VERSION))
+    if (taper := command_taper.get()) and isinstance(contents.get("array"), dict):
+        contents["array"] = {**contents["array"], "taper": taper}
+    return build_rig(contents, path, wire=command_wire.get(), calibration=calibration)
 
 
 def check_outputs(*paths: Path | None) -> None:

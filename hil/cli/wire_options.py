@@ -1,4 +1,4 @@
-"""--dry-run, --trace, --replay and --leave-on, which every command that uses a rig gets."""
+"""What every command that uses a rig gets: --dry-run, --trace, --replay, --leave-on, signed angles and --taper."""
 
 import inspect
 from collections.abc import Callable
@@ -10,12 +10,15 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli.options import RigPath, command_wire, offer_options
+from hil.cli.beam_options import parse_taper, with_signed_angles
+from hil.cli.options import RigPath, command_taper, command_wire, offer_options
 from hil.cli.output import Result, printer, table
 from hil.driver import DryRunEndError, Wire
 from hil.hardware_state import UNTOUCHED, note_state
 
 _Command = Callable[..., Any]
+_TAPERED = ("adapt", "beamform", "measure", "monopulse", "read", "sweep", "synthesize", "weights")
+"""The commands that form the quiescent beam, and so take --taper."""
 
 
 def _options(
@@ -33,6 +36,18 @@ def _options(
     """Only its signature is used."""
 
 
+def _taper_option(
+    taper: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="In place of the rig's: uniform, hann, hamming, blackman, chebyshev:DB, taylor:DB:NBAR.",
+        ),
+    ] = None,
+) -> None:
+    """Only its signature is used."""
+
+
 def uses_a_rig(command: _Command) -> bool:
     return RigPath in command.__annotations__.values()
 
@@ -43,19 +58,24 @@ def with_wire_options(command: _Command, command_line: str) -> _Command:
     @wraps(command)
     def extended(**options: Any) -> Any:
         wire = Wire(**{name: options.pop(name) for name in added}, command=command_line)
+        taper = options.pop("taper", None)
+        taper_token = command_taper.set(None if taper is None else parse_taper(taper))
         token = command_wire.set(wire)
         try:
-            result = command(**options)
+            result = command(**with_signed_angles(options))
         except DryRunEndError as end:
             return _dry_result(wire, Result({"stopped": str(end)}, str(end)))
         finally:
             command_wire.reset(token)
+            command_taper.reset(taper_token)
             if wire.dry_run:
                 note_state(UNTOUCHED)
         if wire.recorder and wire.recorder.failure:
             printer.get().unsaved.append(wire.recorder.failure)
         return _dry_result(wire, result) if wire.dry_run and isinstance(result, Result) else result
 
+    if command.__module__.rpartition(".")[2] in _TAPERED:
+        offer_options(extended, _taper_option)
     offer_options(extended, _options)
     return extended
 

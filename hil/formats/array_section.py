@@ -9,9 +9,12 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from hil.arrays import (
     Array,
+    Blackman,
     Chebyshev,
     Direction,
     EmbeddedPatterns,
+    Hamming,
+    Hann,
     Taper,
     Taylor,
     built_in_array,
@@ -117,13 +120,13 @@ class BuiltInGeometry(Section):
 def _refuse(taper: Taper | None) -> None:
     if taper is not None:
         raise InputError(
-            "taper: Chebyshev and Taylor tapers need a line or a rectangle. "
+            "taper: named tapers, such as Chebyshev and Taylor, need a line or a rectangle. "
             'List the amplitudes: taper = { kind = "values", amplitudes = [...] }.'
         )
 
 
 class UniformTaper(Section):
-    kind: Literal["uniform"]
+    kind: Literal["uniform", "hann", "hamming", "blackman"]
     # Accepted, so that changing only the kind of a taper is enough.
     sidelobe_db: float | None = None
     nbar: int | None = None
@@ -234,4 +237,5 @@ class ArraySection(Section):
             return Chebyshev(self.taper.sidelobe_db)
         if isinstance(self.taper, TaylorTaper):
             return Taylor(self.taper.sidelobe_db, self.taper.nbar)
-        return None
+        windows: dict[str, Taper] = {"hann": Hann(), "hamming": Hamming(), "blackman": Blackman()}
+        return None if self.taper is None else windows.get(self.taper.kind)

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal
 
+from hil.arrays import Array, Direction
 from hil.devices import Device, Rig
 from hil.driver import DriverContext, DriverSection, Wire
 from hil.errors import InputError
@@ -44,6 +45,13 @@ def load_rig(path: PathLike, *, wire: Wire | None = None, calibration: Calibrati
     A calibration that the rig names must exist and fit it. With ``"optional"``, one that does not is left out.
     """
     return build_rig(read_toml(path, "rig", RIG_VERSION), path, wire=wire, calibration=calibration)
+
+
+def load_array(path: PathLike) -> tuple[Array, Direction]:
+    """The array of a rig file and its look direction, without building any device."""
+    section = validate(RigFile, dict(read_toml(path, "rig", RIG_VERSION)), path).array
+    with located(path, "array"):
+        return section.build(Path(path).parent), section.look
 
 
 def open_rig(

@@ -1,0 +1,114 @@
+"""Signed angles from broadside, as users of line and flat arrays give them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.arrays.array import Array
+from hil.arrays.cuts import Cut, front
+from hil.arrays.directions import Direction, angles_deg
+from hil.arrays.geometry import principal_axes
+from hil.arrays.types import Reals
+from hil.errors import InputError
+
+_HALF_POWER_WIDTH = 0.886
+"""Of a uniform aperture, in wavelengths over its length."""
+
+
+@dataclass(frozen=True, eq=False)
+class Broadside:
+    """An array's broadside, and two axes across it. A direction is the pair of its sines along those axes.
+
+    >>> line = Array.linear(8, spacing_wavelengths=0.5, frequency_hz=1e9)
+    >>> str(Broadside.of(line, Direction(90, 90)).at_angle(-30))
+    '(90, 120)'
+    """
+
+    normal: Reals
+    axes: Reals
+    """Shape (2, 3). A line runs along the first."""
+    line: bool
+
+    @classmethod
+    def of(cls, array: Array, look: Direction | None = None) -> Self:
+        """On the side of ``look``. A ring seen edge on, or a solid array, has ``look`` itself as its broadside."""
+        spans = principal_axes(array.positions_m)
+        if not len(spans):
+            raise InputError("Steering needs at least two elements that are apart.")
+        look = look or _usual_look(array, spans)
+        normal = front(array, look)
+        if len(spans) == 1:
+            return cls(normal, np.array([spans[0], np.cross(normal, spans[0])]), True)
+        if normal @ look.vector < 1e-6:
+            normal, first = look.vector, Cut.through(array, look).towards
+            if len(spans) == 2:
+                first = _positive(np.cross(*spans))
+                first = np.cross(first, normal)
+            return cls(normal, np.array([first, np.cross(normal, first)]), False)
+        # Unlike principal axes, the coordinate axes are stable for a square.
+        first = next(rest for each in np.eye(3) if np.linalg.norm(rest := each - (each @ normal) * normal) > 0.5)
+        first = first / np.linalg.norm(first)
+        return cls(normal, np.array([first, _positive(np.cross(normal, first))]), False)
+
+    def vectors(self, sines: ArrayLike) -> Reals:
+        """Unit vectors, shape (..., 3), of sines of shape (..., 2). Those past the horizon are put on it."""
+        pairs = np.asarray(sines, dtype=float)
+        pairs = pairs / np.maximum(np.linalg.norm(pairs, axis=-1, keepdims=True), 1)
+        height = np.sqrt(np.maximum(1 - (pairs**2).sum(axis=-1, keepdims=True), 0))
+        return np.asarray((pairs @ self.axes + height * self.normal).round(14) + 0.0)
+
+    def direction(self, sines: ArrayLike) -> Direction:
+        """The direction of one pair of sines."""
+        return Direction.from_vector(self.vectors(sines))
+
+    def sines(self, direction: Direction) -> Reals:
+        """Shape (2,). A line knows only the first, so the second is then 0."""
+        return np.asarray(np.clip(self.axes @ direction.vector, -1, 1) * [1, not self.line])
+
+    def at_angle(self, angle_deg: float) -> Direction:
+        """The direction so far from broadside, positive towards the positive end of the first axis."""
+        if not -90 <= angle_deg <= 90:
+            raise InputError(f"An angle from broadside runs from -90 to 90 degrees, but is {angle_deg:g}.")
+        return self.direction([np.sin(np.radians(angle_deg)), 0])
+
+    def angles_deg(self, sines: ArrayLike) -> Reals:
+        """The angles of a pair of sines: one for a line, and otherwise two."""
+        return np.asarray(np.degrees(np.arcsin(np.clip(sines, -1, 1)))[: 1 if self.line else 2])
+
+    def beamwidths(self, array: Array) -> Reals:
+        """The half-power widths of the uniform beam along both axes, in sines. They are 2 at most."""
+        lengths = np.sqrt(12) * (array.positions_m @ self.axes.T).std(axis=0) / array.wavelength_m
+        return np.asarray(_HALF_POWER_WIDTH / np.maximum(lengths, _HALF_POWER_WIDTH / 2))
+
+    def grid(self, array: Array, steps: ArrayLike, reach: float = 1.0) -> Reals:
+        """Sines within ``reach`` of broadside that the array covers, at most ``steps`` apart: shape (points, 2)."""
+        first, second = (np.linspace(-reach, reach, 2 * int(np.ceil(reach / each)) + 1) for each in np.ravel(steps))
+        sines = np.stack(np.meshgrid(first, [0.0] if self.line else second, indexing="ij"), axis=-1).reshape(-1, 2)
+        sines = sines[np.linalg.norm(sines, axis=1) <= reach + 1e-9]
+        sines = sines[array.covers(*angles_deg(self.vectors(sines)))]
+        if not len(sines):
+            raise InputError("The element patterns cover none of the directions about broadside.")
+        return np.asarray(sines)
+
+
+def _positive(axis: Reals) -> Reals:
+    return np.asarray(axis * np.sign(axis[np.abs(axis).argmax()]))
+
+
+def _usual_look(array: Array, spans: Reals) -> Direction:
+    """+z if it lies across the array and the elements hear it, and otherwise +x or +y."""
+    if len(spans) == 2:
+        normal = _positive(np.cross(*spans))
+        looks = [Direction.from_vector(normal), Direction.from_vector(-normal)]
+    else:
+        across = [each for each in np.eye(3)[[2, 0, 1]] if len(spans) == 3 or abs(each @ spans[0]) < 0.9]
+        looks = [Direction.from_vector(each) for each in across]
+    levels = [
+        np.linalg.norm(array.response(each.theta_deg, each.phi_deg))
+        if array.covers(each.theta_deg, each.phi_deg)
+        else 0.0
+        for each in looks
+    ]
+    return next(each for each, level in zip(looks, levels, strict=True) if level >= 0.5 * max(levels))
