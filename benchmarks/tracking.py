@@ -1,7 +1,8 @@
 """The tracking figures in docs/closed-loop.md.
 
 python benchmarks/tracking.py scenes           true SINR as interferers drift, appear and leave   1 CPU minute
-python benchmarks/tracking.py flat [READINGS]  time and memory over 100,000 readings              3
+python benchmarks/tracking.py flat [READINGS]  time and memory over 100,000 readings             10
+python benchmarks/tracking.py room [READINGS]  the worst stretches in a room, on five seeds      50
 """
 
 import logging
@@ -74,8 +75,30 @@ def flat(readings=100_000):
     ]
 
 
+def room(readings=100_000):
+    """One interferer drifts by 40 degrees, through several sidelobes, and a second is still."""
+    yield ("seed", "SINR median", "5th percentile", "worst 200 readings, median", "longest run under 10 dB")
+    for seed in range(1, 6):
+        sources = [{**each, "power_dbm": -50} for each in (interferer(100, 40 / readings), interferer(60))]
+        bench, sinr_db = Bench.reference(seed=seed, source=[WANTED, *sources], room={}, meter={"noise_db": 0.1}), []
+        hil.adapt(
+            bench.rig(),
+            track=True,
+            readings=readings,
+            seed=seed,
+            on_reading=lambda _, bench=bench, seen=sinr_db: seen.append(bench.sinr_db()),
+        )
+        values = np.array(sinr_db[100:])
+        worst = np.median(np.lib.stride_tricks.sliding_window_view(values, 200)[::20], axis=1).min()
+        longest = np.diff(np.flatnonzero(np.concatenate([[True], values >= 10, [True]]))).max() - 1
+        row = (str(seed), *(f"{each:.1f}" for each in (*np.percentile(values, [50, 5]), worst)), str(longest))
+        print(*row, file=sys.stderr, flush=True)
+        yield row
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    if sys.argv[1:2] not in (["scenes"], ["flat"]):
+    parts = {"scenes": scenes, "flat": flat, "room": room}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
-    print(table(scenes() if sys.argv[1] == "scenes" else flat(*map(int, sys.argv[2:]))))
+    print(table(list(parts[sys.argv[1]](*map(int, sys.argv[2:])))))

@@ -29,7 +29,7 @@ def example_names() -> list[str]:
 
 
 def example_text(name: str) -> str:
-    """The bench file for one kind of controller."""
+    """The bench file of that name."""
     if name not in example_names():
         raise InputError(f'There is no example bench "{name}". {suggest(name, example_names())}')
     return (files("simulators") / "examples" / f"{name}.toml").read_text(encoding="utf-8")

@@ -59,6 +59,14 @@ class Finding:
         )
 
     @classmethod
+    def below_range(cls, limit_dbm: float) -> Self:
+        return cls(
+            "floor",
+            f"The power fell below the meter's range, so a reading of {limit_dbm:g} dBm only means that much or less. "
+            "Raise the level at the meter.",
+        )
+
+    @classmethod
     def no_response(cls, level_db: float) -> Self:
         return cls(
             "no_response",

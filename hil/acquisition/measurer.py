@@ -87,6 +87,7 @@ class Measurer:
         self._intervals = chain(_FIRST_INTERVALS, cycle(_LATER_INTERVALS))
         self._check_at = next(self._intervals)
         self._kept_back = self._planned = 0
+        self._below_range = False
 
     @property
     def remaining(self) -> int:
@@ -202,5 +203,14 @@ class Measurer:
             field = read_field(cast(VectorMeter, self.meter))
             # Rounded, so that a frozen amplitude is the same number whatever the phase.
             return field, round(float(field_db(field)), 9)
-        power_dbm = read_power(self.meter)
+        was_below, self._below_range = self._below_range, False
+        try:
+            power_dbm = read_power(self.meter)
+        except BadReplyError as error:
+            # A null may lie below a detector's range. Twice in a row, on a meter that has worked, that is a bound.
+            self._below_range = error.details.get("out_of_range") == "below"
+            if not (self._below_range and was_below and self.readings):
+                raise
+            power_dbm, self._below_range = float(error.details["limit_dbm"]), False
+            self.monitor.note_below_range(power_dbm)
         return complex(10 ** (power_dbm / 20)), power_dbm

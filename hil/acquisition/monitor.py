@@ -132,6 +132,9 @@ class Monitor:
             if shown and self.responds:
                 self._note_verified()
 
+    def note_below_range(self, limit_dbm: float) -> None:
+        self._find(Finding.below_range(limit_dbm))
+
     def conclude(self) -> None:
         """Run the tests that need no further readings. It may be called more than once."""
         for finding in self.repeats.range_limits():

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 from hil.acquisition import Reading, left_latched
 from hil.acquisition.findings import CANNOT_TELL
 from hil.adaptive.estimate import Estimate
-from hil.adaptive.guard import guard_main_beam
+from hil.adaptive.guard import beam_loss_db, guard_main_beam
 from hil.adaptive.loop import Loop
 from hil.adaptive.model.tracker import Tracker
 from hil.adaptive.optimizers import find_optimizer
@@ -21,6 +21,7 @@ from hil.adaptive.request import Request
 from hil.adaptive.resuming import continued_request
 from hil.adaptive.run_log import Ending, RunLog, RunLogWriter, new_header, read_run_log
 from hil.adaptive.tracking import Stretch, Timeline, TrackingLoop
+from hil.adaptive.widening import Widening
 from hil.arrays.types import Complexes, Integers
 from hil.devices import Rig, tripped_generator
 from hil.files import PathLike
@@ -49,7 +50,7 @@ class Adaptation:
     resumed_readings: int
     """Those of ``readings`` that came from the log of an earlier run."""
     worst_loss_db: float
-    """The most main-beam gain that any setting in the window could have lost."""
+    """The most main-beam gain that any setting in the window that was used could have lost."""
     target_dbm: float | None
     fault: str | None
     """Why the readings cannot be trusted, such as a scene that was not steady or a meter at its floor."""
@@ -63,6 +64,12 @@ class Adaptation:
     log: Path | None
     responded: bool = True
     """False when the power was never seen to follow the codes. A quiet scene and a dead rig then look the same."""
+    window: str = ""
+    """The codes that the run used, in words."""
+    widened: bool = False
+    """Whether the loop went beyond the window that it starts in."""
+    beam_loss_db: float = 0.0
+    """The main-beam gain that ``codes`` lose, as far as the rig's description knows."""
 
     @property
     def phase_codes(self) -> Integers:
@@ -104,7 +111,8 @@ def adapt(
     """Null interference from readings of the array's output power, and leave the result latched.
 
     ``optimizer`` is "model" unless given. The arguments from ``phase_lsbs`` to ``replace_low_bits`` are those of
-    ``Window``. ``readings`` is a hard cap on meter readings: by default 100 measurements for "model" and 500 for
+    ``Window``. With no limit among them, "model" widens the window as far as it needs to, and as ``max_loss_db``
+    allows. ``readings`` is a hard cap on meter readings: by default 100 measurements for "model" and 500 for
     others. Each measurement takes ``averages`` readings (1), ``settle_s`` (0) after its setting is latched. The
     run ends early at ``target_dbm``. A window whose worst-case main-beam loss is above ``max_loss_db`` (10) is
     refused. Devices that are not open are opened, once all of this has been checked.
@@ -139,6 +147,7 @@ def adapt(
     _log.info("Adapting %s. Worst-case main-beam loss: %.2f dB.", space, worst_loss_db)
     warn_of_amplitudes(rig.quantizer, rig.array.quiescent_weights(rig.look), "the taper")
 
+    widening = Widening.plan(rig, request.window, request.max_loss_db or 0.0) if request.optimizer == "model" else None
     writer = None
     if log is not None:
         header["options"] = request.as_options() | {
@@ -148,9 +157,12 @@ def adapt(
         writer = RunLogWriter(log, header, earlier, same_file=same_file)
     timeline = Timeline(earlier=earlier.readings if earlier else ())
     listeners = [timeline.add, *([writer.add] if writer else []), *([on_reading] if on_reading else [])]
-    loop = (TrackingLoop if request.track else Loop)(rig, request, space, factory, header["seed"], listeners, earlier)
+    loop = (TrackingLoop if request.track else Loop)(
+        rig, request, space, factory, header["seed"], listeners, earlier, widening
+    )
     fault = _run(rig, loop, writer)
-    return _result(rig, request, loop, fault, earlier, timeline, worst_loss_db, header["seed"], log)
+    result = _result(rig, request, loop, fault, earlier, timeline, header["seed"], log)
+    return replace(result, widened=True) if result.worst_loss_db > worst_loss_db else result
 
 
 def _run(rig: Rig, loop: Loop, writer: RunLogWriter | None) -> str | None:
@@ -187,7 +199,6 @@ def _result(
     fault: str | None,
     earlier: RunLog | None,
     timeline: Timeline,
-    worst_loss_db: float,
     seed: int,
     log: PathLike | None,
 ) -> Adaptation:
@@ -204,7 +215,7 @@ def _result(
         readings=resumed + measurer.readings,
         discarded_readings=spent - resumed + measurer.discarded,
         resumed_readings=resumed,
-        worst_loss_db=worst_loss_db,
+        worst_loss_db=guard_main_beam(rig, loop.space_used, math.inf),
         target_dbm=request.target_dbm,
         fault=fault,
         reached=not fault and outcome.confirmed and on_target,
@@ -213,4 +224,6 @@ def _result(
         seed=seed,
         log=None if log is None else Path(log),
         responded=loop.monitor.responds,
+        window=str(loop.space_used),
+        beam_loss_db=round(beam_loss_db(rig)(outcome.codes), 2) + 0.0,
     )

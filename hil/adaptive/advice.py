@@ -3,11 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from hil.adaptive.model.controls import Controls
-from hil.adaptive.model.descent import Goal
-from hil.adaptive.model.scene import STATES
+from hil.adaptive.estimate import Estimate
+from hil.adaptive.problem import Shortfall
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.quantization import SearchSpace, Window
@@ -15,27 +12,38 @@ from hil.quantization.space import Part
 
 _WORTH = 4.0
 """A window is worth a new run if it leaves this many times less interference."""
-_MOST_STEPS = 200
 
 
-def window_advice(rig: Rig, window: Window, max_loss_db: float, goal: Goal, tolerable: float) -> str | None:
-    """The least change of window that would deepen the null, under the sources that ``goal`` has learned.
+def few_elements_advice(rig: Rig, window: Window, estimate: Estimate | None) -> str | None:
+    """With so few adapting elements the sources are not known well enough to try other windows on."""
+    chosen = rig.array.elements if window.elements is None else len(window.elements)
+    if chosen == rig.array.elements or estimate is None or estimate.wanted_seen:
+        return None
+    if estimate.interferers and not any(each.direction_known for each in estimate.interferers):
+        return "Too few elements adapt to tell the sources apart. Run again without --elements, or with more of them."
+    return None
 
-    None if this window can bring the interference down to ``tolerable``.
+
+def window_advice(rig: Rig, window: Window, max_loss_db: float, shortfall: Shortfall, widest: bool) -> str | None:
+    """The least change of window that would deepen the null, under the sources that have been learned.
+
+    None if this window can bring the interference down to a tolerable level. ``widest`` says that the loop chose
+    the window, and that its phases already reach as far as the guard allows.
     """
     quiescent, look = rig.quiescent_codes(), rig.array.response(rig.look.theta_deg, rig.look.phi_deg)
     space = window.space(rig.array, rig.quantizer, quiescent)
-    here = _least_interference(rig, space, goal)
+    tolerable = shortfall.tolerable
+    here = shortfall.least_interference(space, rig.quantizer)
     if here <= tolerable:
         return None
     options = []
-    for flags, other in _wider(rig, window, space):
+    for flags, other in _wider(rig, window, space, widest):
         try:
             wider = other.space(rig.array, rig.quantizer, quiescent)
         except InputError:
             continue
         if wider.worst_loss_db(rig.quantizer, look) <= max_loss_db:
-            options.append((flags, max(_least_interference(rig, wider, goal), tolerable / _WORTH)))
+            options.append((flags, max(shortfall.least_interference(wider, rig.quantizer), tolerable / _WORTH)))
     least = min((left for _, left in options), default=here)
     if least * _WORTH > here:
         return (
@@ -46,7 +54,7 @@ def window_advice(rig: Rig, window: Window, max_loss_db: float, goal: Goal, tole
     return f"The window limited the null, so more readings would not deepen it much. Run again {flags}."
 
 
-def _wider(rig: Rig, window: Window, space: SearchSpace) -> Iterator[tuple[str, Window]]:
+def _wider(rig: Rig, window: Window, space: SearchSpace, widest: bool) -> Iterator[tuple[str, Window]]:
     """Other windows, the least change first, each with the flags that give it."""
     freed: list[tuple[str, Window]] = [("", window)]
     if window.antisymmetric:
@@ -59,6 +67,8 @@ def _wider(rig: Rig, window: Window, space: SearchSpace) -> Iterator[tuple[str, 
     for dropped, base in freed:
         if dropped:
             yield dropped, base
+        if widest:
+            continue
         for lsbs in range(codes.bit_length(), getattr(rig.quantizer, part).bits + 1):
             if part == "phase":
                 wider = replace(base, phase_lsbs=lsbs, max_phase_deg=None)
@@ -67,12 +77,3 @@ def _wider(rig: Rig, window: Window, space: SearchSpace) -> Iterator[tuple[str, 
                 wider = replace(base, attenuator_lsbs=lsbs, max_attenuation_db=None)
                 limit = "" if base.max_attenuation_db is None else " in place of --max-attenuation-db"
             yield f"with --{part}-lsbs {lsbs}{limit}" + (dropped and f", and {dropped}"), wider
-
-
-def _least_interference(rig: Rig, space: SearchSpace, goal: Goal) -> float:
-    """With the charge for main-beam loss. State errors are left out, since another window has other states."""
-    controls = Controls(space, rig.quantizer)
-    no_errors = np.zeros((len(goal.responses), len(space.genes), STATES), dtype=complex)
-    goal = replace(goal, controls=controls, state_errors=no_errors)
-    excitation = controls.excitation(goal.descend(space.start, min(8 * len(space.genes), _MOST_STEPS)))
-    return float((np.abs(goal.responses @ excitation) ** 2).sum() * goal.beam_factor(goal.beam @ excitation))

@@ -1,5 +1,6 @@
 """What the ``model`` optimizer has learned of the scene, for people to read."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self, get_args
@@ -8,9 +9,8 @@ from hil.arrays import Direction
 
 Agreement = Literal["good", "loose", "poor", "unknown"]
 CAUTIONS: dict[Agreement, str] = {
-    "loose": "The readings do not fit plane waves on the array as the rig file describes it, so each source's "
-    "response is learned element by element, and directions are rough. Suspect multipath, an uncalibrated array "
-    "or a wrong description.",
+    "loose": "The readings do not fit plane waves on the array as the rig file describes it, so responses are "
+    "learned element by element. Suspect multipath, an uncalibrated array or a wrong description.",
     "poor": "The model does not explain the readings, so directions and strengths are not to be trusted. Suspect "
     "too few readings, a changing scene, multipath or a wrong description of the array.",
     "unknown": "The readings do not support an estimate of the sources.",
@@ -27,6 +27,30 @@ class Interferer:
     direction: Direction
     power_dbm: float
     """What the meter would read from it through one element of unit gain."""
+    uncertainty_deg: float | None = None
+    """Of the direction, rms. It is infinite if the readings do not give a direction, and None in an older log."""
+
+    @property
+    def direction_known(self) -> bool:
+        """If not, ``direction`` is only that of the nearest plane wave, and says nothing of where the source is."""
+        return self.uncertainty_deg is None or math.isfinite(self.uncertainty_deg)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "direction_deg": [self.direction.theta_deg, self.direction.phi_deg],
+            "power_dbm": self.power_dbm,
+            "direction_known": self.direction_known,
+            "uncertainty_deg": self.uncertainty_deg if self.direction_known else None,
+        }
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        uncertainty_deg = record.get("uncertainty_deg") if record.get("direction_known", True) else math.inf
+        return cls(
+            Direction(*record["direction_deg"]),
+            float(record["power_dbm"]),
+            None if uncertainty_deg is None else float(uncertainty_deg),
+        )
 
 
 @dataclass(frozen=True)
@@ -66,30 +90,23 @@ class Estimate:
 
     def rows(self) -> list[tuple[str, ...]]:
         """A table with its titles."""
-        rows: list[tuple[str, ...]] = [("Interferer", "theta, deg", "phi, deg", "dBm at one element", "dB over wanted")]
-        return rows + [
-            (
-                str(number),
-                f"{each.direction.theta_deg:.1f}",
-                f"{each.direction.phi_deg:.1f}",
-                f"{each.power_dbm:.1f}",
-                f"{each.power_dbm - self.wanted_dbm:.1f}" if self.wanted_seen else "unknown",
-            )
-            for number, each in enumerate(self.interferers, 1)
+        rows: list[tuple[str, ...]] = [
+            ("Interferer", "theta, deg", "phi, deg", "rms error, deg", "dBm at one element", "dB over wanted")
         ]
+        for number, each in enumerate(self.interferers, 1):
+            error = "" if each.uncertainty_deg is None else f"{max(each.uncertainty_deg, 0.1):.1f}"
+            angles = (f"{each.direction.theta_deg:.1f}", f"{each.direction.phi_deg:.1f}", error)
+            over = f"{each.power_dbm - self.wanted_dbm:.1f}" if self.wanted_seen else "unknown"
+            place = angles if each.direction_known else ("unknown",) * 3
+            rows.append((str(number), *place, f"{each.power_dbm:.1f}", over))
+        return rows
 
     def as_json(self) -> dict[str, Any]:
-        interferers = [
-            {"direction_deg": [each.direction.theta_deg, each.direction.phi_deg], "power_dbm": each.power_dbm}
-            for each in self.interferers
-        ]
-        return {**asdict(self), "interferers": interferers}
+        return {**asdict(self), "interferers": [each.as_json() for each in self.interferers]}
 
     @classmethod
     def from_json(cls, record: Mapping[str, Any]) -> Self:
-        interferers = tuple(
-            Interferer(Direction(*each["direction_deg"]), float(each["power_dbm"])) for each in record["interferers"]
-        )
+        interferers = tuple(map(Interferer.from_json, record["interferers"]))
         if record["fit"] not in get_args(Agreement):
             raise ValueError(f"fit is {record['fit']!r}")
         return cls(

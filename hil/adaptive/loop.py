@@ -12,13 +12,14 @@ import numpy as np
 from hil.acquisition import BudgetSpentError, Measurer, Reading, ReadingsError, Resting
 from hil.acquisition.contrast import weakest_in_window
 from hil.acquisition.measurer import planned_checks
-from hil.adaptive.advice import window_advice
+from hil.adaptive.advice import few_elements_advice, window_advice
 from hil.adaptive.best_known import BestKnown
 from hil.adaptive.estimate import Estimate
 from hil.adaptive.guard import beam_loss_db
-from hil.adaptive.problem import Advising, Modelling, Optimizer, OptimizerFactory, Problem
+from hil.adaptive.problem import Advising, FollowsDrift, Modelling, Optimizer, OptimizerFactory, Problem
 from hil.adaptive.request import Request
 from hil.adaptive.run_log import RunLog
+from hil.adaptive.widening import Widening
 from hil.devices import Rig
 from hil.errors import DeviceError
 from hil.quantization import Codes, SearchSpace
@@ -59,10 +60,16 @@ class Loop:
         seed: int,
         listeners: Sequence[Callable[[Reading], None]] = (),
         earlier: RunLog | None = None,
+        widening: Widening | None = None,
     ) -> None:
         """``earlier`` is the run that this one goes on from. Counts and times go on from its own."""
-        self._rig, self._request, self._space, self._factory = rig, request, space, factory
-        self._listeners, self._earlier = listeners, earlier
+        self._rig, self._request, self._factory = rig, request, factory
+        self._listeners, self._earlier, self._widening = listeners, earlier, widening
+        self.space_used = (
+            widening.holding([each.codes for each in earlier.readings], space) if widening and earlier else space
+        )
+        """The narrowest window that holds every setting so far."""
+        self._space = widening.spaces[-1] if widening else space
         spent = earlier.spent if earlier else 0
         # A run that goes on must not draw the probes that it began with.
         self._rng = np.random.default_rng([seed, spent] if spent else seed)
@@ -169,8 +176,18 @@ class Loop:
 
     def _begin_search(self, known: Sequence[tuple[Codes, float]]) -> Optimizer:
         rig, space = self._rig, self._space
-        count = self._spare() + len(known)
-        problem = Problem(rig.array, rig.look, rig.quantizer, space, self._quiescent_dbm, count, self._rng)
+        count, windows = self._spare() + len(known), self._widening.bounds if self._widening else ()
+        problem = Problem(
+            rig.array,
+            rig.look,
+            rig.quantizer,
+            space,
+            self._quiescent_dbm,
+            count,
+            self._rng,
+            windows,
+            rig.quantizer.channel_errors,
+        )
         self._optimizer, self._changes_seen = self._factory(problem), self.monitor.changes
         for codes, power_dbm in known:
             self._offer(codes, power_dbm)
@@ -185,10 +202,14 @@ class Loop:
                 words = optimizer.ask()
                 codes = self._space.decode(words)
                 power_dbm = self._measure(codes, "search")
-                optimizer.tell(words, power_dbm - self.monitor.drift_db())
+                follows_drift = isinstance(optimizer, FollowsDrift)
+                optimizer.tell(words, power_dbm - (0.0 if follows_drift else self.monitor.drift_db()))
                 if power_dbm <= self._target_dbm and not self.monitor.pulsing:
                     return codes
+                time = self.monitor.time
                 self.measurer.check_if_due()
+                if isinstance(optimizer, FollowsDrift) and self.monitor.time > time and not self.monitor.fault:
+                    optimizer.tell_reference(self.monitor.reference_db)
                 self._heed_monitor()
                 if self.monitor.changes == 1 > self._changes_seen and self._spare() > 2 * _THOROUGH_FROM:
                     optimizer = self._begin_again()
@@ -243,6 +264,9 @@ class Loop:
         )
 
     def _measure(self, codes: Codes, stage: str, expected_db: float | None = None) -> float:
+        if self._widening and (used := self._widening.holding([codes], self.space_used)) is not self.space_used:
+            self.space_used = used
+            _log.debug("The window is now %s.", used)
         power_dbm = self.measurer.measure(codes, stage, expected_db)
         self._heed_monitor()
         if codes != self._space.quiescent:
@@ -285,8 +309,13 @@ class Loop:
         return (leader.codes, leader.power_dbm + drift_db) if better else quiescent
 
     def _advise(self) -> None:
-        if isinstance(self._optimizer, Advising) and (shortfall := self._optimizer.shortfall()) and self._supported():
-            self._advice = window_advice(self._rig, self._request.window, self._request.max_loss_db or 0.0, *shortfall)
+        if not (isinstance(self._optimizer, Advising) and self._supported()):
+            return
+        self._advice = few_elements_advice(self._rig, self._request.window, self._optimizer.estimate())
+        if not self._advice and (shortfall := self._optimizer.shortfall()):
+            widest = self._widening and self._widening.widest
+            window = widest or self._request.window
+            self._advice = window_advice(self._rig, window, self._request.max_loss_db or 0.0, shortfall, bool(widest))
 
     def _sinr_db(self, reading: Reading) -> float | None:
         return None

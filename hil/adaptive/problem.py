@@ -1,8 +1,8 @@
 """What the loop gives an optimizer, and what it asks of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -24,6 +24,19 @@ class Problem:
     measurements: int
     """About how many times it will be asked."""
     rng: np.random.Generator
+    windows: Sequence[tuple[Integers, Integers]] = ()
+    """When the loop may widen its window: the lowest and highest word of each gene in each, the narrowest first."""
+    channel_errors: tuple[float, float] | None = None
+    """The rms errors in dB and degrees that the rig's calibration has left, if it has one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shortfall:
+    """Known interference is left in the result."""
+
+    least_interference: Callable[[SearchSpace, Quantizer], float]
+    """What another window would leave, under the sources that have been learned."""
+    tolerable: float
 
 
 class Optimizer(Protocol):
@@ -57,8 +70,16 @@ class Advising(Protocol):
     def estimate(self) -> Estimate | None:
         """What it has learned, if anything yet."""
 
-    def shortfall(self) -> tuple[Any, float] | None:
-        """The arguments of ``window_advice`` that describe the scene, if known interference is left."""
+    def shortfall(self) -> Shortfall | None:
+        """None unless known interference is left."""
+
+
+@runtime_checkable
+class FollowsDrift(Protocol):
+    """An optimizer that allows for drift itself. It is told the readings as they are, and those of the reference."""
+
+    def tell_reference(self, power_dbm: float) -> None:
+        """Record the power at the quiescent setting."""
 
 
 OptimizerFactory = Callable[[Problem], Optimizer]

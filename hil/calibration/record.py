@@ -119,6 +119,13 @@ class CalibratedQuantizer(Quantizer):
 
     calibration: Calibration | None = None
 
+    @property
+    def channel_errors(self) -> tuple[float, float] | None:
+        record = self.calibration
+        if record is None or record.uncertainty_db is None or record.uncertainty_deg is None:
+            return None
+        return record.uncertainty_db, record.uncertainty_deg
+
 
 def wiring_of(rig: Rig) -> dict[str, Any]:
     """The rig's wiring as a file gives it back. It is empty if nothing is known of it."""

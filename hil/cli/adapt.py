@@ -32,7 +32,7 @@ def command(
     ] = None,
     phase_lsbs: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Phase LSBs that adapt. With no limit of any kind: those spanning 22.5 deg."),
+        typer.Option(metavar="N", help="Phase LSBs that adapt. With no limit, model chooses the window by itself."),
     ] = None,
     attenuator_lsbs: Annotated[int | None, typer.Option(metavar="N", help="Attenuator LSBs that adapt.")] = None,
     max_phase_deg: Annotated[float | None, typer.Option(metavar="X", help="Largest phase change either way.")] = None,
@@ -153,7 +153,7 @@ def reading_progress(total: int | None, resumed: bool = False) -> Iterator[Calla
 def adaptation_data(result: Adaptation) -> dict[str, Any]:
     keys = (
         "readings discarded_readings resumed_readings power_before_dbm power_after_dbm improved worst_loss_db seed log "
-        "responded"
+        "responded window widened beam_loss_db"
     )
     return {
         **result.codes.as_json(),
@@ -186,6 +186,8 @@ def _text(result: Adaptation) -> str:
         ("Power before", f"{result.power_before_dbm:.2f} dBm"),
         ("Power after", f"{result.power_after_dbm:.2f} dBm ({change_db:+.2f} dB)"),
         ("Readings", f"{result.readings}{lost}"),
+        ("Window", result.window + (", widened by the loop" if result.widened else "")),
+        ("Main-beam loss", f"{result.beam_loss_db:.2f} dB predicted"),
         ("Phase codes", " ".join(map(str, result.phase_codes))),
         ("Attenuator codes", " ".join(map(str, result.attenuator_codes))),
         ("Log", f"{result.log} (hil report turns it into a page)"),

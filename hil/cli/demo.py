@@ -17,11 +17,19 @@ from hil.rig import load_rig
 from simulators import Bench, serve
 
 _log = logging.getLogger(__name__)
+_BENCHES = {
+    "nulling": "32 coupled dipoles, and two interferers 40 dB above the wanted signal",
+    "room": "8 rough elements in a room, and an interferer 25 dB above the wanted signal",
+}
 
 
 def command(
     kind: Annotated[
-        str, typer.Argument(metavar="[nulling|sdr]", help="The power-only loop, or the digital beamformer.")
+        str,
+        typer.Argument(
+            metavar="[nulling|room|sdr]",
+            help="The loop on a good array, the loop on a rough one in a room, or the digital beamformer.",
+        ),
     ] = "nulling",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Picks the bench's errors and the search.")] = 1,
     readings: Annotated[
@@ -29,24 +37,25 @@ def command(
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the rig, log and report go.")] = Path("hil-demo"),
 ) -> Result:
-    """Null two interferers on the simulated reference bench, through the drivers that a lab uses."""
-    if kind == "nulling":
-        return _nulling(seed, usual_readings() if readings is None else readings, out)
+    """Null interference on a simulated bench, through the drivers that a lab uses."""
+    if kind in _BENCHES:
+        return _nulling(kind, seed, usual_readings() if readings is None else readings, out)
     if kind != "sdr":
-        raise InputError(f'There is no demo "{kind}". {suggest(kind, ("nulling", "sdr"))}')
+        raise InputError(f'There is no demo "{kind}". {suggest(kind, (*_BENCHES, "sdr"))}')
     if readings is not None:
         raise InputError("hil demo sdr takes no meter readings. Leave out --readings.")
     result: Result = import_module("hil.cli.demo_sdr").run(seed, out)
     return result
 
 
-def _nulling(seed: int, readings: int, out: Path) -> Result:
-    bench, log = Bench.reference(seed=seed), out / "run.jsonl"
+def _nulling(kind: str, seed: int, readings: int, out: Path) -> Result:
+    bench = Bench.example("room", seed=seed) if kind == "room" else Bench.reference(seed=seed)
+    log = out / "run.jsonl"
     with serve(bench) as served, reading_progress(readings) as on_reading:
-        _log.info("Simulated bench: 32 coupled dipoles, and two interferers 40 dB above the wanted signal.")
+        _log.info("Simulated bench: %s.", _BENCHES[kind])
         _log.info("Controller on %s; meter on %s.", served.rig["controller"]["port"], served.rig["meter"]["visa"])
         rig = load_rig(served.write_rig(out / "rig.toml"))
-        result = adapt(rig, phase_lsbs=4, readings=readings, seed=seed, log=log, on_reading=on_reading)
+        result = adapt(rig, readings=readings, seed=seed, log=log, on_reading=on_reading)
     before_db, after_db = bench.sinr_db(result.quiescent), bench.sinr_db()
     report = saved(lambda: write_run_report(read_run_log(log), out / "report.html", truth=bench).resolve())
     rows = [
@@ -58,6 +67,7 @@ def _nulling(seed: int, readings: int, out: Path) -> Result:
     return Result(
         {"sinr_before_db": before_db, "sinr_after_db": after_db, "report": report, **adaptation_data(result)},
         f"{found}{table(rows)}\nSINR rose {after_db - before_db:.1f} dB in {result.readings} readings.\n"
+        f"Window: {result.window}.\n"
         f"Report: {report or 'not written'}",
         result.fault,
     )

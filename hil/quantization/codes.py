@@ -120,6 +120,11 @@ class Quantizer:
             through = np.abs(phases[rows, phase])
         return Codes(phase, attenuator)
 
+    @property
+    def channel_errors(self) -> tuple[float, float] | None:
+        """How well ``channel_gains`` are known, in dB and degrees rms. None unless they were measured."""
+        return None
+
     def out_of_range(self, weights: ArrayLike, tolerance_db: float = 1.0) -> Integers:
         """The elements that ``weights`` want more than ``tolerance_db`` weaker than the hardware can go."""
         lowest = np.abs(self.attenuator.for_elements(self.elements)).min(axis=1) * self._through()

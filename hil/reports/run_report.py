@@ -168,7 +168,8 @@ def _cuts(array: Array, look: Direction, interferers: list[Direction]) -> list[C
 
 def _patterns(log: RunLog, truth: Truth | None) -> Figure:
     interferers = truth.interferers() if truth else []
-    estimated = [each.direction for each in log.estimate.interferers] if log.estimate and not truth else []
+    found = log.estimate.interferers if log.estimate and not truth else ()
+    estimated = [each.direction for each in found if each.direction_known]
     cuts = [readable_cut(cut) for cut in _cuts(log.array, log.look, interferers or estimated)]
     figure, axes = panels(len(cuts), height=3.6)
     settings = (log.readings[0].codes, log.result.codes)

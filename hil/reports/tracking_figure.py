@@ -45,6 +45,7 @@ def tracking_figure(log: RunLog, true_sinr_db: Mapping[int, float]) -> Figure:
         for reading in log.readings
         if reading.estimate
         for each in reading.estimate.interferers
+        if each.direction_known
     ]
     times, theta, phi = np.reshape(seen, (-1, 3)).T
     directions.plot(times, phi, ".", color=BLUE, markersize=4, label="phi")

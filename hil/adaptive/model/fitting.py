@@ -1,218 +1,211 @@
-"""Fitting a scene to readings, by Gauss-Newton steps on a Gaussian process.
+"""Fitting a scene to the readings: Gauss-Newton steps under a Gaussian prior, whose sizes the evidence revises."""
 
-Each source has an error for every element and state, far more unknowns than there are readings. They are
-integrated out, which leaves one system of equations with a row for each reading. The fit is made on amplitude,
-which equals log power to first order and is far better behaved near a null.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from hil.adaptive.model.controls import Controls
-from hil.adaptive.model.history import History
-from hil.adaptive.model.scene import STATES, Scene, by_source
-from hil.adaptive.model.sky import Sky
-from hil.arrays.types import Complexes, Reals
+from hil.adaptive.model.controls import Settings
+from hil.adaptive.model.direction_grid import DirectionGrid
+from hil.adaptive.model.priors import DB_PER_NEPER, Priors
+from hil.adaptive.model.scene import BAND, CURVE, DIRECTION, FADE, LEVEL, WANDER, Model, Scene
+from hil.arrays.types import Reals
 
-NOISE, UNEXPLAINED, RESPONSE, STATE, WANDER = range(5)
-USUAL_VARIANCES = np.array([0.015, 1e-6, 0.05, 0.005, 1e-5]) ** 2
-_FIRMNESS = np.array([0.3, 0.06, 0.7, 0.7, 0.1])
-"""Twice the inverse variance of the prior on the log of each variance."""
-_PLACE_SPREAD, _WANTED_PLACE_SPREAD, _VELOCITY_SPREAD = 0.5, 0.05, 0.004
-_ESTABLISHED_SPREAD = 0.15
-_SOURCE_NATS, _TENURE_NATS = 1.5, 7.0
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What every fit of one run shares."""
-
-    sky: Sky
-    controls: Controls
-    history: History
-    moving: bool
-    """Whether sources are given velocities."""
+METER, FLICKER, UNEXPLAINED, CHANNEL, BIT_GAIN, BIT_PHASE, WANTED_SCATTER, SCATTER = range(8)
+"""The variances that are learned. The first three are kinds of noise, and the rest are groups of parameters."""
+_LARGEST = np.array([0.3, 0.3, 1e3, 1.5, 0.2, 0.2, 0.5, 3.0]) ** 2
+"""Beyond these, a variance would only hide a wrong scene."""
+_LEVEL_STEP, _DIRECTION_STEP, _ESTABLISHED_STEP = 0.7, 0.5, 0.03
+"""Levels and directions have no prior. These rms sizes keep their steps within reach of the linear model.
+An established direction takes small steps, since the small probes of tracking say little about it."""
+_SETTLED_NATS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
-    """The scene at some settings, to first order in parameters that are scaled to unit prior variance."""
+class Data:
+    """The readings that are fitted, and what every fit of them shares."""
 
-    gains: Reals
-    """Each source's amplitude."""
-    fields: Complexes
-    slopes: Complexes
-    """Of the fields, shape (settings, sources, parameters of a source)."""
+    settings: Settings
     amplitudes: Reals
+    """The square root of each reading's power over the quiescent power."""
+    grid: DirectionGrid
+    priors: Priors
+    moving: bool
 
-    @classmethod
-    def of(
-        cls, setup: Setup, scene: Scene, times: Reals, carried: Complexes, errors: Complexes, spreads: Reals
-    ) -> Self:
-        sources = scene.sources
-        geometric, by_place = sources.geometric(setup.sky, carried)
-        gains = np.sqrt(sources.powers)
-        unit = geometric + errors
-        blocks = [(unit / (2 * sources.powers))[..., None], by_place]
-        if setup.moving:
-            blocks.append(by_place * (times - scene.now)[:, None, None])
-        fields = np.asarray(gains * unit, dtype=complex)
-        slopes = np.asarray(np.concatenate(blocks, axis=2) * (gains[:, None] * spreads), dtype=complex)
-        amplitudes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1) + scene.floor)
-        return cls(gains, fields, slopes, amplitudes)
+    @cached_property
+    def lowest(self) -> float:
+        """The lowest power."""
+        return float(self.amplitudes.min() ** 2)
 
-    def readings(self, floor_spread: float) -> tuple[Complexes, Reals]:
-        """How each amplitude depends on the sources' errors and on the parameters."""
-        shares = self.fields / self.amplitudes[:, None]
-        jacobian = (shares.conj()[..., None] * self.slopes).real.reshape(len(shares), -1)
-        return shares * self.gains, np.column_stack([jacobian, floor_spread / (2 * self.amplitudes)])
+    @cached_property
+    def typical_variances(self) -> Reals:
+        priors = self.priors
+        sizes = [
+            priors.meter_db / DB_PER_NEPER,
+            priors.flicker_db / DB_PER_NEPER,
+            priors.unexplained * self.lowest,
+            np.hypot(priors.channel_gain_db / DB_PER_NEPER, np.radians(priors.channel_phase_deg)),
+            priors.bit_gain_db / DB_PER_NEPER,
+            np.radians(priors.bit_phase_deg),
+            priors.wanted_scatter,
+            priors.scatter,
+        ]
+        return np.square(sizes)
 
 
 class Fit:
-    """A scene that has been fitted, with what is left uncertain about it. It holds until the history changes.
+    """A scene, the variances, and the Gaussian posterior about that scene (Laplace's approximation).
 
-    ``variances``, ``pulls``, ``jacobian``, ``basis`` and ``whitener`` are those of the last step's linear system,
-    from which a ``Forecast`` works out the posterior.
+    There are more parameters than readings, so the algebra is done with the readings' covariance, whose inverse is
+    ``whitener.T @ whitener``. The parameters' posterior covariance is never formed.
     """
 
-    def __init__(self, setup: Setup, scene: Scene) -> None:
-        self.setup, self.scene = setup, scene
-        history = setup.history
-        self.settings, self._measured = history.settings, history.amplitudes
-        ages = scene.now - self.settings.times
-        self._wander = np.minimum.outer(ages, ages)
-        self._diagonals = np.array([self._measured**2, 1 / self._measured**2]) / 4
-        self._errors = scene.sources.errors(
-            self.settings.words, scene.sources.carried(setup.sky, self.settings, scene.now)
-        )
-        self.variances = scene.variances
-        self._linearize()
+    def __init__(self, data: Data, scene: Scene, variances: Reals) -> None:
+        self.data, self.variances = data, variances
+        self.model = Model(scene, data.grid, data.settings)
         self.cost = np.inf
-        """Minus the log of the evidence for this set of sources."""
+        """Minus the log of the evidence for this set of sources, in nats."""
+        elements, bits = scene.bit_errors.shape
+        sizes = np.array([2, bits, bits, 2, 2 * len(scene.sources) - 2]) * elements
+        self._edges = np.concatenate([[0], np.cumsum(sizes)])
+
+    @property
+    def scene(self) -> Scene:
+        return self.model.scene
 
     def improve(self, steps: int, to_beat: float = np.inf) -> Self:
-        """Take up to so many steps, and give up once ``to_beat`` is out of reach."""
-        for left in range(steps - 1, -1, -1):
+        """Take up to so many steps. It stops once the cost settles, or once ``to_beat`` is out of reach."""
+        for left in reversed(range(steps)):
             before = self.cost
             self._step()
-            change = min(abs(before - self.cost), 1e300)
-            if change < 0.3 or self.cost - 2 * left * change > to_beat + 2:
+            change = abs(before - self.cost)
+            if change < _SETTLED_NATS or (
+                np.isfinite(change) and self.cost - min(2 * left * change, 8 * left) > to_beat + 2
+            ):
                 break
-        self._store_errors()
         return self
 
-    def _linearize(self) -> None:
-        sources, lowest = self.scene.sources, self._measured.min() ** 2
-        dimensions = self.setup.sky.dimensions
-        spreads = np.full((len(sources), 1 + dimensions * (1 + self.setup.moving)), _VELOCITY_SPREAD)
-        spreads[:, 0], spreads[:, 1 : 1 + dimensions] = sources.powers, _PLACE_SPREAD
-        spreads[0, 1:] *= _WANTED_PLACE_SPREAD / _PLACE_SPREAD
-        spreads[sources.established, : 1 + dimensions] *= _ESTABLISHED_SPREAD
-        spreads[0, 0] += 0.05 * lowest
-        self.spreads, self.floor_spread = spreads, 0.5 * self.scene.floor + 0.01 * lowest
-        self._carried = sources.carried(self.setup.sky, self.settings, self.scene.now)
-        self._linear = Linear.of(self.setup, self.scene, self.settings.times, self._carried, self._errors, spreads)
+    def posterior_factor(self, jacobian: Reals) -> tuple[Reals, Reals]:
+        """For outputs with this ``jacobian``: A and B such that their posterior covariance is A'A - B'B."""
+        scaled = jacobian * self.spreads[:, None]
+        return scaled, self.whitener @ (self.jacobian.T @ (scaled * self.spreads[:, None]))
+
+    def draws(self, count: int, rng: np.random.Generator) -> Reals:
+        """Random errors of the parameters, from the posterior. Shape (parameters, count)."""
+        prior = self.spreads[:, None] * rng.standard_normal((len(self.spreads), count))
+        seen = self.jacobian.T @ prior + np.sqrt(self.noise)[:, None] * rng.standard_normal((len(self.noise), count))
+        weights = self.whitener.T @ (self.whitener @ seen)
+        return np.asarray(prior - self.spreads[:, None] ** 2 * (self.jacobian @ weights))
+
+    def noise_at(self, model: Model, powers: Reals) -> Reals:
+        """What a unit of each kind of noise adds to the variance of an amplitude, shape (3, settings)."""
+        return np.array([powers, (model.powers[1:] ** 2).sum(axis=0) / np.maximum(powers, model.total), 0.25 / powers])
+
+    def _other_priors(self, scene: Scene) -> tuple[Reals, Reals]:
+        """For the parameters whose variance is not learned: their rms sizes, and 1 where the prior's mean is zero."""
+        priors, moving, velocity = self.data.priors, self.data.moving, DIRECTION + scene.dimensions
+        spreads, pulled = np.zeros_like(scene.sources), np.ones_like(scene.sources)
+        spreads[:, LEVEL], spreads[:, DIRECTION:velocity] = _LEVEL_STEP, _DIRECTION_STEP
+        spreads[:, CURVE], spreads[:, FADE] = priors.curve_rad, priors.fade_db / DB_PER_NEPER
+        established = slice(1, 1 + len(scene.established))
+        spreads[established, LEVEL] = priors.established_db / DB_PER_NEPER
+        spreads[established, DIRECTION:velocity] = _ESTABLISHED_STEP
+        spreads[0, DIRECTION:velocity], spreads[1:, BAND] = priors.pointing, priors.band * (scene.sources[1:, BAND] > 0)
+        spreads[1:, WANDER:DIRECTION], spreads[1:, velocity:] = moving * priors.wander, moving * priors.velocity
+        pulled[:, LEVEL] = pulled[1:, DIRECTION:velocity] = 0
+        pulled[established, LEVEL] = 1
+        return np.append(spreads, [_LEVEL_STEP, priors.drift_db / DB_PER_NEPER]), np.append(pulled, [0, 1])
 
     def _step(self) -> None:
-        from scipy.linalg import lapack
+        from scipy.linalg import blas, lapack
 
-        history, scene, linear = self.setup.history, self.scene, self._linear
-        self.variances = variances = scene.variances
-        self.pulls, self.jacobian = pulls, jacobian = linear.readings(self.floor_spread)
-        pairs = pulls.conj() @ (pulls.T / 2)
-        self.basis = basis = self._carried
-        if basis.shape[1] == 1:
-            by_response = (pairs * history.overlap).real
-        else:
-            rows = np.ascontiguousarray(pulls.conj()[..., None] * basis).reshape(len(basis), -1).view(float)
-            by_response = rows @ rows.T / 2
-        kernels = by_response, pairs.real * history.agreement, pairs.real * self._wander
-        covariance = jacobian @ jacobian.T
-        for variance, kernel in zip(variances[RESPONSE:], kernels, strict=True):
-            covariance += variance * kernel
-        noise = variances[:RESPONSE] @ self._diagonals + 1e-10 * covariance.diagonal()
-        covariance.flat[:: len(noise) + 1] += noise
-        factor = lapack.dpotrf(covariance, lower=True)[0]
-        self.whitener: Reals = lapack.dtrtri(factor, lower=True)[0]
-        inverse = self.whitener.T @ self.whitener
-
-        target = self._measured - linear.amplitudes + (pulls.conj() * self._errors).real.sum(axis=1)
-        if self.setup.moving:
-            # Velocities alone are drawn towards zero. The other parameters' priors only damp their steps.
-            held = np.zeros_like(self.spreads)
-            held[:, 1 + self.setup.sky.dimensions :] = scene.sources.velocities
-            target += jacobian[:, :-1] @ (held / self.spreads).ravel()
-        self.weights: Reals = inverse @ target
-        weights = self.weights
-        self._loads = loads = np.ascontiguousarray(pulls * (weights[:, None] / 2))
-        plain = variances[STATE] * history.agreement + variances[WANDER] * self._wander
-        self._response_errors = variances[RESPONSE] * (loads.T.conj()[:, None] @ basis.transpose(1, 0, 2))[:, 0].conj()
-        self._errors = by_source(basis, self._response_errors[..., None])[..., 0] + (plain @ loads.view(float)).view(
-            complex
+        data, model, variances, edges = self.data, self.model, self.variances, self._edges
+        vector, learned = model.scene.vector(), edges[-1]
+        fixed_spreads, self._pulled = self._other_priors(model.scene)
+        # A complex scatter has half its variance in each part.
+        shares = np.array([0.5, 1, 1, 0.5, 0.5])
+        sizes = np.repeat(np.sqrt(variances[CHANNEL:] * shares), np.diff(edges))
+        self.spreads: Reals = np.concatenate([sizes, fixed_spreads])
+        self.jacobian: Reals = model.jacobian
+        jacobian, mean = self.jacobian, np.concatenate([np.zeros(learned), vector[learned:] * (1 - self._pulled)])
+        mean[learned + DIRECTION :][: model.scene.dimensions] = data.grid.coordinates[0]
+        mean[learned:-2].reshape(model.scene.sources.shape)[1 : 1 + len(model.scene.established), LEVEL] = (
+            model.scene.established
         )
+        kinds = variances[:CHANNEL, None] * self.noise_at(model, data.amplitudes**2)
 
-        seen = np.array([*(self._diagonals @ weights**2), *(weights @ kernel @ weights for kernel in kernels)])
-        expected = np.array([*(self._diagonals @ inverse.diagonal()), *(np.vdot(inverse, k) for k in kernels)])
-        self._move(jacobian.T @ weights, _learned(variances, seen, expected))
-        self._linearize()
+        # Each group's share of the readings' covariance. BLAS fills the lower triangles only.
+        groups = [
+            blas.dsyrk(variance, jacobian[start:end].T, lower=1) if end > start else np.zeros((len(kinds.T),) * 2)
+            for variance, start, end in zip(variances[CHANNEL:] * shares, edges, edges[1:], strict=False)
+        ]
+        covariance = sum(groups, blas.dsyrk(1.0, (jacobian[learned:] * self.spreads[learned:, None]).T, lower=1))
+        self.noise: Reals = kinds.sum(axis=0) + 1e-11 * covariance.diagonal()
+        covariance[np.diag_indices_from(covariance)] += self.noise
+        factor = lapack.dpotrf(covariance, lower=1, overwrite_a=1)[0]
+        log_determinant = 2 * np.log(factor.diagonal()).sum()
+        self.whitener: Reals = lapack.dtrtri(factor, lower=1)[0]
+        inverse = lapack.dlauum(self.whitener, lower=1)[0]
 
-        misfit = ((self._measured - self._linear.amplitudes) ** 2 / noise).sum()
-        unusual = (_FIRMNESS / 2 * np.log(variances / USUAL_VARIANCES) ** 2).sum()
-        self.cost = (misfit + weights @ target - weights**2 @ noise + unusual) / 2 + np.log(factor.diagonal()).sum()
-        self.cost += np.where(scene.sources.established, -_TENURE_NATS, self.setup.sky.log_cells + _SOURCE_NATS)[
-            1:
-        ].sum()
-
-    def _move(self, step: Reals, variances: Reals) -> None:
-        scene, dimensions = self.scene, self.setup.sky.dimensions
-        change, old = step[:-1].reshape(self.spreads.shape) * self.spreads, scene.sources
-        sources = replace(
-            old.moved(self.setup.sky, change[:, 1 : 1 + dimensions].clip(-0.4, 0.4)),
-            powers=np.maximum(old.powers + change[:, 0], old.powers / 3 + 1e-15),
-            velocities=change[:, 1 + dimensions :] if self.setup.moving else old.velocities,
+        objective = self._descend(vector, mean)
+        typical, confidence = data.typical_variances, self._confidence
+        surprise = (confidence * (np.log(variances / typical) + typical / variances - 1)).sum()
+        unknown = len(self.scene.sources) - 1 - len(self.scene.established)
+        sources = (
+            unknown * (data.grid.log_cells + data.priors.source_nats)
+            - len(self.scene.established) * data.priors.established_nats
         )
-        floor = max(scene.floor + step[-1] * self.floor_spread, scene.floor / 3 + 1e-15)
-        self.scene = replace(scene, sources=sources, floor=floor, variances=variances)
+        sources += data.priors.source_nats * self.scene.sources[:, BAND].any()
+        self.cost = objective + (log_determinant + surprise) / 2 + sources
 
-    def _store_errors(self) -> None:
-        """Turn the errors at the readings into those of each element and state, which hold for any setting."""
-        loads, words, shares = self._loads, self.settings.words, self.setup.controls.shares
-        count, size = loads.shape[1], len(shares) * STATES
-        slots = ((words % STATES + STATES * np.arange(len(shares))) + size * np.arange(count)[:, None, None]).ravel()
-        values = (loads.T[:, :, None] * (self.variances[STATE] * shares)).ravel()
-        states = np.bincount(slots, values.real, count * size) + 1j * np.bincount(slots, values.imag, count * size)
-        sources = replace(
-            self.scene.sources,
-            response_errors=self._response_errors,
-            state_errors=states.reshape(count, -1, STATES),
-        )
-        self.scene = replace(self.scene, sources=sources)
+        # MacKay's update (1992): the size that a group has in the fit, over how much of it the readings determine.
+        diagonal, residuals = inverse.diagonal(), data.amplitudes - np.sqrt(self.model.total)
+        determined = [
+            *(kinds @ diagonal),
+            *(2 * np.vdot(inverse, each) - diagonal @ each.diagonal() for each in groups),
+        ]
+        squares = np.concatenate([[0], np.cumsum((self.scene.vector()[:learned] / sizes) ** 2)])
+        found = np.concatenate([kinds @ (residuals / self.noise) ** 2, np.diff(squares[edges])])
+        revised = (variances * found + confidence * typical) / (np.maximum(determined, 0) + confidence)
+        self.variances = np.minimum(revised.clip(variances / 30, variances * 30), _LARGEST)
 
-    def newcomers(self) -> tuple[Reals, Reals]:
-        """For each point of the sky, how well a new source there would explain what is left, and its power."""
-        scale = 1 / (self._measured + self._linear.amplitudes)
-        powers = self.setup.history.grid_powers
-        match = np.maximum((self.weights * scale) @ powers, 0)
-        size = (((self.whitener * scale) @ powers) ** 2).sum(axis=0) + 1e-300
-        return match**2 / size, match / size
+    @property
+    def _confidence(self) -> Reals:
+        confidence = np.full(len(self.variances), self.data.priors.confidence)
+        # How much power is unexplained may be anything.
+        confidence[UNEXPLAINED] *= 0.5
+        return confidence
 
-    def beats(self, swings: Complexes) -> tuple[Reals, Complexes]:
-        """For each column, how well Re(conj(factor) * swing) would explain the power that is left, and the factor."""
-        scale = 1 / (self._measured + self._linear.amplitudes)
-        match = (self.weights * scale) @ swings
-        whitened = ((self.whitener * scale) @ swings.view(float)).view(complex)
-        size = (whitened.real**2 + whitened.imag**2).sum(axis=0) / 2 + 1e-300
-        return np.abs(match) ** 2 / size, match / size
+    def _descend(self, vector: Reals, mean: Reals) -> float:
+        """Move to a better scene, and give half its sum of squares, the prior's included."""
+        data, start, variances = self.data, self.model, self.spreads**2
+        precisions = np.divide(1, variances, out=np.zeros_like(variances), where=variances > 0)
+        counted = precisions * np.concatenate([np.ones(self._edges[-1]), self._pulled])
 
-    def unit_powers(self) -> Reals:
-        """What each source would add to each reading at unit power."""
-        return np.asarray(np.abs(self._linear.fields) ** 2 / self.scene.sources.powers)
+        def solved(at: Reals, model: Model) -> Reals:
+            target = data.amplitudes - np.sqrt(model.total) + (at - mean) @ self.jacobian
+            self.weights: Reals = self.whitener.T @ (self.whitener @ target)
+            return np.asarray(mean + variances * (self.jacobian @ self.weights))
 
+        def tried(at: Reals) -> tuple[float, Reals, Model]:
+            scene = start.scene.with_vector(at)
+            np.maximum(scene.sources[:, BAND], 0, out=scene.sources[:, BAND])
+            model = start if at is vector else Model(scene, data.grid, data.settings)
+            misfit = ((data.amplitudes - np.sqrt(model.total)) ** 2 / self.noise).sum()
+            return float(misfit + counted @ (at - mean) ** 2) / 2, at, model
 
-def _learned(variances: Reals, seen: Reals, expected: Reals) -> Reals:
-    """One fixed-point step towards the variances with the most evidence (MacKay 1992), under their priors."""
-    pull = _FIRMNESS * np.log(USUAL_VARIANCES / variances)
-    ratio = (variances * seen + np.maximum(pull, 0) + 0.3) / (variances * expected + np.maximum(-pull, 0) + 0.3)
-    return np.asarray(np.minimum(variances * ratio.clip(0.02, 50), [1, 1e6, 4, 0.1, 1]))
+        best, step = tried(vector), solved(vector, start) - vector
+        step /= max(1.0, float(np.abs(step * np.sqrt(precisions - counted)).max()) / 2)
+        for share in (1.0, 0.3, 0.08):
+            trial = tried(vector + share * step)
+            if trial[0] > best[0] - 1:
+                # Near a null the model curves sharply, and a step that is right to first order leaves the valley.
+                misses = np.sqrt(trial[2].total) - np.sqrt(start.total) - share * step @ self.jacobian
+                back = variances * (self.jacobian @ (self.whitener.T @ (self.whitener @ misses)))
+                trial = min(trial, tried(trial[1] - back.clip(-1, 1)), key=lambda each: each[0])
+            if trial[0] < best[0]:
+                best = trial
+                break
+        self.model = best[2]
+        return best[0]

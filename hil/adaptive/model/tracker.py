@@ -8,19 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.adaptive.estimate import CAUTIONS, Estimate
-from hil.adaptive.model.descent import Goal
-from hil.adaptive.model.forecast import Forecast
-from hil.adaptive.model.learner import ENOUGH, EXPLAINED, Learner
-from hil.adaptive.problem import Problem
+from hil.adaptive.model.fitting import METER
+from hil.adaptive.model.learner import Learner
+from hil.adaptive.model.planner import Planner
+from hil.adaptive.model.priors import Schedule
+from hil.adaptive.model.reporting import estimate_of, shortfall_of, wanted_seen
+from hil.adaptive.problem import Problem, Shortfall
 from hil.arrays.types import Integers
 
 _log = logging.getLogger(__name__)
 DEFAULT_PROBE_SINR_DB = 15.0
-_HISTORY = 96
-_SHORTEST_SEARCH, _LONGEST_SEARCH = 24, 72
-_STRIKES, _STRIKES_WITHIN = 3, 1000
+_SURPRISE_SIGMAS, _SURPRISES = 4.0, 2
+"""So many readings in a row, each so far above what was expected, start a search."""
+_LEAK, _LEAK_READINGS = 1.3, 8
+"""A held setting whose running mean has risen by this factor has lost its null, too slowly to be a surprise."""
 _DEEP = 1e-2
 """Of the quiescent power. With no wanted signal to measure against, a null this deep counts as held."""
+_CYCLE = 4
+"""Readings that are planned from one fit. Half of them are of the held setting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +46,21 @@ class Tracker:
     """Alternates the setting that it holds with small probes, and searches widely only after a surprise."""
 
     def __init__(self, problem: Problem, probe_sinr_db: float = DEFAULT_PROBE_SINR_DB) -> None:
-        self._learner = Learner(problem, _HISTORY, 0, moving=True)
+        self._schedule = Schedule()
+        self._learner = Learner(problem, self._schedule.tracking_history, 0, moving=True)
+        self._planner = Planner(self._learner, self._schedule)
         self._allowance = 10 ** (-probe_sinr_db / 10)
         self._queue: deque[Step] = deque()
         self._search_began: int | None = 0
-        self._searches: deque[int] = deque(maxlen=_STRIKES)
-        self._revised_at = 0
-        self._surprises: list[float] = []
+        self._revised_at = self._search_ended = self._surprises = 0
+        self._held: tuple[Integers, float] | None = None
+        """The setting to hold, and the running mean of its readings. A search replaces it only with a lower one."""
         self._settled = math.inf
-        """What the held setting read after the last search."""
-        self._held = math.inf
+        """The lowest that this mean has been since the last search."""
         self._signal: float | None = None
         """The wanted signal's power, as it stood before any search under way."""
         self._harmless = 0.0
-        """Interference up to this starts no search. It is zero once a wanted signal has been seen."""
+        """Power up to this starts no search. It is zero where there is a wanted signal."""
         self._warned = False
         self.step = Step(problem.space.start, "search")
         """The reading that was last asked for."""
@@ -62,108 +68,137 @@ class Tracker:
     def ask(self) -> Integers:
         if not self._queue:
             with self._learner.one_thread():
-                self._queue.extend(self._plan())
+                began = self._search_began
+                steps = self._track() if began is None else self._search(self._learner.now - began)
+            self._queue.extend(steps)
         self.step = self._queue.popleft()
         return self.step.words
 
     def tell(self, words: Integers, cost: float, /) -> None:
-        learner, step = self._learner, self.step
+        learner, step, power = self._learner, self.step, self._learner.relative(cost)
         learner.add(words, cost)
-        if self._search_began is not None or math.isnan(step.total) or not np.array_equal(words, step.words):
+        if not np.array_equal(words, step.words):
             return
-        power = learner.relative(cost)
-        excess = power - step.total
-        surprised = excess > max(4 * step.spread, self._allowance * step.total, self._harmless)
-        self._surprises = [*self._surprises, excess] if surprised else []
+        if self._search_began is not None:
+            if np.array_equal(words, learner.choice) and (self._held is None or power < self._held[1]):
+                self._held = words, power
+            return
+        assert self._held is not None
+        most = step.total + max(_SURPRISE_SIGMAS * step.spread, self._allowance * step.total)
+        self._surprises = self._surprises + 1 if power > max(most, self._harmless) else 0
         if step.stage == "hold":
-            self._held = power if math.isinf(self._held) else self._held + (power - self._held) / 8
-            self._settled = min(self._settled, self._held)
-        # The second is a null that was lost so slowly that the fit has taken the leak for wanted signal.
-        leaking = step.stage == "hold" and not surprised and self._held > max(1.3 * self._settled, self._harmless)
-        if len(self._surprises) == 2 or leaking:
-            self._searches.append(learner.now)
-            learner.forget(max(self._surprises, default=power / 3))
-            if len(self._searches) == _STRIKES and learner.now - self._searches[0] < _STRIKES_WITHIN:
-                # What it believes keeps failing, so it starts from nothing.
-                learner.scene = None
-                self._searches.clear()
-            learner.add(words, cost)
-            self._search_began, self._surprises = learner.now, []
-            self._queue.clear()
+            self._held = words, self._held[1] + (power - self._held[1]) / _LEAK_READINGS
+            self._settled = min(self._settled, self._held[1])
+        if self._surprises == _SURPRISES or (
+            not self._surprises and self._held[1] > max(_LEAK * self._settled, self._harmless)
+        ):
+            self._held = self._held[0], max(power, self._held[1])
+            self._begin_search()
 
     def best(self) -> Integers:
-        return self._learner.choice
+        return self._learner.choice if self._held is None else self._held[0]
 
     def estimate(self) -> Estimate | None:
-        return self._learner.estimate()
+        return estimate_of(self._learner)
 
-    def shortfall(self) -> tuple[Goal, float] | None:
-        return self._learner.shortfall()
+    def shortfall(self) -> Shortfall | None:
+        return shortfall_of(self._learner)
 
     def sinr_db(self, power_dbm: float) -> float | None:
         """The estimate for the reading last asked for. Noise counts as signal, so it is capped near 35 dB."""
         step, learner = self.step, self._learner
-        if self._signal is None:
+        if self._signal is None or self._harmless:
             return None
         power, interference = learner.relative(power_dbm), step.interference
-        noise = math.sqrt(learner.noise_variance) * power
+        noise = 2 * math.sqrt(learner.fit.variances[METER]) * power
         if math.isnan(interference):
             interference = max(power - self._signal, noise)
         elif abs(power - step.total) > 3 * noise:
             interference = max(interference + power - step.total, min(noise, interference))
-        return round(-10 * math.log10(interference / self._signal + ENOUGH), 2)
+        return round(-10 * math.log10(interference / self._signal + learner.aims.enough), 2)
 
-    def _plan(self) -> list[Step]:
+    def _track(self) -> list[Step]:
+        learner, schedule = self._learner, self._schedule
+        every = schedule.tracking_revise_every if learner.explained else schedule.settled_revise_every
+        revise = learner.now - self._revised_at >= every
+        self._revised_at = learner.now if revise else self._revised_at
+        learner.refit(steps=1, lead=_CYCLE // 2)
+        if revise and not learner.revise_unless_lost():
+            # Small probes cannot prove that a source has left.
+            self._begin_search()
+            return self._search(0)
+        learner.choose(kicks=1)
+        if revise and learner.known.interferers.size and self._planner.window.widen_if_needed():
+            learner.choose()
+        held, self._signal = learner.choice, learner.known.steady
+        self._harmless *= not self._wanted_seen()
+        if not learner.known.interferers.size:
+            return self._steps([held])[:1] * _CYCLE
+        most = max(self._allowance * self._signal, 2 * learner.interference, self._harmless * self._allowance)
+        hold, first, second = self._steps([held, *self._planner.probes.near(2, most)])
+        return [hold, first, hold, second]
+
+    def _begin_search(self) -> None:
+        """The readings so far are of another scene. The fit of them is still the best place to start from."""
         learner = self._learner
-        if learner.scene is None and len(learner.history) < 10:
-            return [Step(learner.random_words(), "search")]
-        if self._search_began is not None:
-            return self._search(learner.now - self._search_began)
-        revise = learner.now - self._revised_at >= (16 if learner.unexplained > EXPLAINED / 2 else 64)
-        if revise:
-            self._revised_at = learner.now
-            learner.realign()
-        learner.refit(revisions=int(revise), steps=1, lead=2, boldly=False)
-        learner.choose(steps=4, kicks=1)
-        held, self._signal = learner.choice, learner.steady
-        if learner.wanted_seen and learner.steady > ENOUGH:
-            self._harmless = 0.0
-        if not learner.interferers.size:
-            return self._steps([held] * 4, ["hold"] * 4)
-        most = max(self._allowance * learner.steady, 2 * learner.residue, self._harmless / 30)
-        first, second = learner.near_probes(2, most)
-        steps = self._steps([held, first, second, learner.side_probe(most)], ["hold", "probe", "probe", "probe"])
-        return [steps[0], steps[1], steps[0], steps[3] if steps[3].interference < 1.5 * most else steps[2]]
+        del learner.history[:-1]
+        if learner.now - self._search_ended < self._schedule.tracking_history:
+            learner.establish(False)
+        self._search_began, self._surprises = learner.now, 0
+        self._queue.clear()
 
     def _search(self, spent: int) -> list[Step]:
-        learner = self._learner
-        if spent >= 6:
-            learner.refit(revisions=1)
-        level = learner.lowest * (1 if self._signal is None else self._allowance)
-        probes = [learner.far_probe(level * learner.rng.random()) for _ in range(2)]
-        if spent < 6:
-            return [Step(words, "search") for words in probes]
-        learner.choose((probes[0],))
-        self._harmless = _DEEP if learner.lowest < _DEEP and not learner.wanted_seen else 0.0
-        found = learner.unexplained < EXPLAINED and learner.doubt < 3 * self._allowance * learner.steady
-        found |= learner.residue < self._harmless / 3
-        if spent >= (_SHORTEST_SEARCH if found else _LONGEST_SEARCH):
-            # A search that fails is tried again, each time content with 3 dB less.
-            self._search_began, self._settled, self._held = None, 2 * self._settled, math.inf
-            learner.realign()
-            learner.establish()
-            if learner.agreement != "good" and not self._warned:
-                _log.warning("%s", CAUTIONS[learner.agreement])
-                self._warned = True
-        # Before the first search has ended there is nothing to hold.
-        last = Step(learner.choice, "search" if self._signal is None else "hold")
-        return [*(Step(words, "search") for words in probes), last]
+        learner, schedule = self._learner, self._schedule
+        if len(learner.history) < schedule.first_fit:
+            if learner.posterior is None or self._signal is None:
+                return [Step(learner.controls.random_words(learner.rng), "search")]
+            return [Step(self._planner.probes.far(self._signal * learner.rng.random()), "search")]
+        # A search that only has a newcomer to find needs half the readings.
+        share = 0.5 if learner.posterior and learner.fit.scene.established else 1.0
+        if self._held and (
+            spent >= schedule.longest_search or (spent >= share * schedule.shortest_search and self._found())
+        ):
+            self._end_search()
+            return self._track()
+        budget = round(share * schedule.longest_search)
+        steps = [Step(words, "search") for words in self._planner.plan(spent, budget)]
+        if spent < schedule.survey_share * budget:
+            return steps
+        # While the fit is changing, its choice is a probe like any other. What is held has been read.
+        steps.append(Step(learner.choice, "search"))
+        if self._held and self._signal and self._held[1] < _LEAK * self._signal:
+            steps.append(Step(self._held[0], "hold"))
+        return steps
 
-    def _steps(self, settings: list[Integers], stages: list[str]) -> list[Step]:
-        forecast, sources = Forecast(self._learner.fit, np.array(settings)), self._learner.interferers
-        doubts = forecast.doubts()[:, sources].sum(axis=1)
-        interference = forecast.powers[:, sources].sum(axis=1) + doubts
-        totals = forecast.totals + doubts
-        excess_db = 10 * np.log10(totals / totals[0])
-        rows = zip(settings, stages, interference, totals, forecast.spreads() + doubts, excess_db, strict=True)
+    def _found(self) -> bool:
+        learner = self._learner
+        assert self._held is not None
+        near_expected = self._held[1] < learner.known.steady * _LEAK + learner.interference
+        return self._held[1] < _DEEP**2 or (
+            learner.explained and near_expected and learner.variance < self._allowance * learner.known.steady / 3
+        )
+
+    def _end_search(self) -> None:
+        learner = self._learner
+        assert self._held is not None
+        self._search_began, self._revised_at, self._settled = None, learner.now, self._held[1]
+        self._search_ended = learner.now
+        learner.establish(learner.explained)
+        self._harmless = 0.0 if self._wanted_seen() else _DEEP
+        if learner.agreement != "good" and not self._warned:
+            _log.warning("%s", CAUTIONS[learner.agreement])
+            self._warned = True
+
+    def _wanted_seen(self) -> bool:
+        learner = self._learner
+        return wanted_seen(learner.known) and learner.known.steady > learner.aims.enough
+
+    def _steps(self, settings: list[Integers]) -> list[Step]:
+        """The first setting is the one to hold, and the others are probes."""
+        posterior, model = self._learner.known, self._learner.model_at(np.array(settings))
+        interference, variances = posterior.interference(model)
+        totals = model.total + variances
+        spreads = 2 * np.sqrt(model.total * posterior.amplitude_variances(model)) + variances
+        stages = ["hold", *["probe"] * (len(settings) - 1)]
+        rows = zip(settings, stages, interference, totals, spreads, 10 * np.log10(totals / totals[0]), strict=True)
         return [Step(*row) for row in rows]

@@ -33,7 +33,7 @@ def adapt(bench, seed=1, **options):
         ({"lag_readings": 1}, "lagging"),
         ({"lag_readings": 1, "faulty_from": 90}, "lagging"),
         ({"averaging": 0.7}, "lagging"),
-        ({"highest_dbm": -51}, "clipped"),
+        ({"highest_dbm": -45}, "clipped"),
     ],
 )
 def test_a_faulty_meter_ends_the_run_and_is_named(meter, fault, seed):

@@ -17,7 +17,7 @@ def small_bench():
 
 def test_a_window_that_is_too_small_is_named_and_the_one_advised_gives_a_null(tmp_path):
     bench = small_bench()
-    result = hil.adapt(bench.rig(), readings=40, seed=1, log=tmp_path / "run.jsonl")
+    result = hil.adapt(bench.rig(), readings=40, seed=1, phase_lsbs=4, log=tmp_path / "run.jsonl")
     assert bench.sinr_db() < 0
     assert result.estimate.advice.endswith("Run again with --phase-lsbs 6.")
     assert result.estimate.rows()[1][-1] == "unknown"
@@ -36,13 +36,15 @@ def test_a_window_that_the_guard_would_refuse_is_not_advised():
     assert "nor would a wider window" in advice
 
 
-def test_too_few_adapting_elements_are_named():
-    advice = hil.adapt(Bench.reference().rig(), readings=40, seed=1, elements=[5]).estimate.advice
-    assert "without --elements" in advice
+@pytest.mark.parametrize("elements", [[5], [5, 6]])
+def test_too_few_adapting_elements_are_named_and_give_no_directions(elements):
+    estimate = hil.adapt(Bench.reference().rig(), readings=40, seed=1, elements=elements).estimate
+    assert "without --elements" in estimate.advice
+    assert not any([estimate.wanted_seen, *(each.direction_known for each in estimate.interferers)])
 
 
 def test_tracking_warns_of_a_small_window_without_waiting_for_its_end(caplog):
-    hil.adapt(small_bench().rig(), track=True, readings=90, seed=1)
+    hil.adapt(small_bench().rig(), track=True, readings=110, seed=1, phase_lsbs=4)
     assert caplog.text.count("The window limited the null") == 1
 
 

@@ -99,10 +99,13 @@ def test_options_that_do_not_go_together_are_refused(options, message):
         hil.adapt(Bench.reference().rig(), **options)
 
 
-def test_with_no_wanted_signal_a_still_null_is_held_without_searching_again():
+@pytest.mark.parametrize("seed", [1, 2])
+def test_with_no_wanted_signal_a_still_null_is_held_without_searching_again(seed):
     bench = Bench.reference(
-        seed=2, source=[{"direction_deg": [90, phi], "power_dbm": -40} for phi in (106.25, 122.5)], noise=None
+        seed=seed, source=[{"direction_deg": [90, phi], "power_dbm": -40} for phi in (106.25, 122.5)], noise=None
     )
     readings = []
-    result = hil.adapt(bench.rig(), track=True, readings=160, seed=2, on_reading=readings.append)
-    assert max(each.power_dbm for each in readings[80:] if each.stage != "confirm") < result.power_before_dbm - 20
+    result = hil.adapt(bench.rig(), track=True, readings=160, seed=seed, on_reading=readings.append)
+    tracked = [each for each in readings[100:] if each.codes != result.quiescent]
+    assert max(each.power_dbm for each in tracked) < result.power_before_dbm - 20
+    assert {each.sinr_db for each in tracked} == {None}

@@ -15,11 +15,11 @@ _MOST_VALUES = 1 << 22
 _MOST_POINTS = 4000
 
 
-class Sky:
+class DirectionGrid:
     """A grid of the directions that the array can tell apart. Point 0 is the look direction.
 
-    A *place* is a direction's projection on the array's axes, in radians of rms phase across the aperture, so
-    that one unit is the same share of a beamwidth on any array.
+    A direction is given by its *coordinates*: its projection on the array's axes, in radians of rms phase across
+    the aperture. One unit is then the same share of a beamwidth on any array.
     """
 
     def __init__(self, array: Array, look: Direction) -> None:
@@ -29,24 +29,25 @@ class Sky:
         # An aperture far thinner than a wavelength resolves nothing, and must not be given finer steps for it.
         self._reach = np.maximum(along.std(axis=0), 1.0)
         self.slopes: Reals = along / self._reach
-        """Each element's phase for one unit of place, shape (elements, dimensions)."""
-        self.factors: Complexes = np.column_stack([np.ones(array.elements), 1j * self.slopes])
-        """A response times these is itself, and its derivatives by place."""
-        self.places: Reals = np.vstack([self._place(look.vector), self._grid()])
+        """Each element's phase for one unit of each coordinate, shape (elements, dimensions)."""
+        squares = (along**2).sum(axis=1) - (along**2).sum(axis=1).mean()
+        self.curve: Reals = squares / max(float(squares.std()), 1.0)
+        """Each element's phase for a wavefront with one radian rms of curve."""
+        self.coordinates: Reals = np.vstack([self._project(look.vector), self._grid()])
         self._at_look = array.response(look.theta_deg, look.phi_deg)
-        self.responses: Complexes = self.respond(self.places)[0]
+        self.responses: Complexes = self.respond(self.coordinates)[0]
         """Of rms 1, shape (points, elements)."""
-        self.log_cells = math.log(max(2.0, len(self.places) / 2.5 ** len(self._axes)))
+        self.log_cells = math.log(max(2.0, len(self.coordinates) / 2.5 ** len(self._axes)))
         """What a source's direction costs to state, in nats."""
 
     @property
     def dimensions(self) -> int:
         return len(self._axes)
 
-    def respond(self, places: Reals) -> tuple[Complexes, Reals]:
+    def respond(self, coordinates: Reals) -> tuple[Complexes, Reals]:
         """Responses of rms 1, and the gain that was taken out of each."""
-        theta, phi = (angles.round(9) for angles in angles_deg(self._vectors(places)))
-        responses = self._at_look * np.exp(1j * (places - self._place(self._look.vector)) @ self.slopes.T)
+        theta, phi = (angles.round(9) for angles in angles_deg(self._vectors(coordinates)))
+        responses = self._at_look * np.exp(1j * (coordinates - self._project(self._look.vector)) @ self.slopes.T)
         # Where the element patterns have no data, or a null, those at the look direction stand in.
         known = np.flatnonzero(self._array.covers(theta, phi))
         if known.size:
@@ -56,13 +57,19 @@ class Sky:
         gains = _rms(responses)
         return responses / gains[:, None], gains
 
-    def direction(self, place: Reals) -> Direction:
-        theta, phi = angles_deg(self._vectors(place[None])[0])
+    def direction(self, point: Reals) -> Direction:
+        theta, phi = angles_deg(self._vectors(point[None])[0])
         return Direction(round(float(theta), 2), round(float(phi), 2) % 360)
 
-    def visible(self, place: Reals) -> bool:
-        """Whether any direction of a line or flat array has this place."""
-        return self.dimensions < 3 and bool(np.linalg.norm(place / self._reach) <= 1)
+    def angle_deg(self, point: Reals, error: float) -> float:
+        """The angle that an error of the coordinates stands for, at worst. It grows towards endfire."""
+        steps = error * np.vstack([np.eye(self.dimensions), -np.eye(self.dimensions)])
+        here, *others = (each / np.linalg.norm(each) for each in self._vectors(np.vstack([point, point + steps])))
+        return float(np.degrees(np.arccos(np.clip(min([1.0, *(here @ each for each in others)]), -1, 1))))
+
+    def visible(self, point: Reals) -> bool:
+        """Whether any direction of a line or flat array has these coordinates."""
+        return self.dimensions < 3 and bool(np.linalg.norm(point / self._reach) <= 1)
 
     def ambiguity(self) -> str | None:
         """What the array's shape leaves unknown about a direction."""
@@ -75,12 +82,12 @@ class Sky:
         elif self.dimensions == 2:
             notes.append("A flat array cannot tell its two sides apart: directions are given on the look side.")
         alike = np.abs(self.responses @ self.responses[-1].conj()) > 0.95 * self._array.elements
-        apart = np.linalg.norm(self.places - self.places[-1], axis=1)
+        apart = np.linalg.norm(self.coordinates - self.coordinates[-1], axis=1)
         if self.dimensions and (alike & (apart > 2) & (apart < 0.95 * apart.max())).any():
             notes.append("The spacing has grating lobes, so other directions fit as well.")
         return " ".join(notes) or None
 
-    def _place(self, vectors: Reals) -> Reals:
+    def _project(self, vectors: Reals) -> Reals:
         return np.asarray(vectors @ self._axes.T * self._reach)
 
     def _grid(self) -> Reals:
@@ -98,9 +105,9 @@ class Sky:
         cosines = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, self.dimensions)
         return np.asarray(cosines[(cosines**2).sum(axis=1) <= 1 + spacing / self._reach.min()] * self._reach)
 
-    def _vectors(self, places: Reals) -> Reals:
-        """Of the directions that share a place, the one on the look direction's side."""
-        within = places / self._reach @ self._axes
+    def _vectors(self, coordinates: Reals) -> Reals:
+        """Of the directions that share coordinates, the one on the look direction's side."""
+        within = coordinates / self._reach @ self._axes
         if self.dimensions == 3:
             return np.asarray(within)
         across = self._look.vector - self._look.vector @ self._axes.T @ self._axes

@@ -1,0 +1,69 @@
+"""The order in which a search spends its readings."""
+
+import numpy as np
+
+from hil.adaptive.model.fitting import SCATTER
+from hil.adaptive.model.learner import Learner
+from hil.adaptive.model.priors import Schedule
+from hil.adaptive.model.probes import Probes
+from hil.adaptive.model.window_choice import WindowChoice
+from hil.arrays.types import Integers
+
+_FREE_SCATTER = 0.4
+"""Rms. Above this, the plane wave says little of a response."""
+_FREE_READINGS = 3
+"""Far readings for each element of such a response: two unknowns, and one more because readings have no phase."""
+_FAR_LEVEL = 3.0
+"""Over the wanted signal. Far probes leave up to this much of the known sources, which keeps measuring them."""
+_RESUMED_REVISIONS = 4
+"""A first fit of many readings has had no chance to gather its sources one by one."""
+
+
+class Planner:
+    """Far probes that hold the known sources down, and then ones near the best setting."""
+
+    def __init__(self, learner: Learner, schedule: Schedule) -> None:
+        self._learner, self._schedule = learner, schedule
+        self.probes, self.window = Probes(learner), WindowChoice(learner)
+        self._revised_at = 0
+
+    def plan(self, spent: int, budget: int) -> list[Integers]:
+        """Refit, move the recommendation, and give the next probes of a search that has ``spent`` of its ``budget``."""
+        learner, schedule = self._learner, self._schedule
+        batch = 1 + (spent >= schedule.pairs_from) + 2 * (len(learner.history) // schedule.batch_every)
+        surveying = self._surveying(spent, budget)
+        revised = self._refit(spent, batch, thorough=surveying or not learner.explained)
+        if not learner.known.interferers.size:
+            if revised:
+                self.window.widen_if_needed()
+            learner.choose()
+            return [learner.controls.random_words(learner.rng) for _ in range(batch)]
+
+        puzzled = not learner.explained and spent < (1 - schedule.closing_share) * budget
+        far = surveying or (puzzled and learner.rng.random() < schedule.puzzled_far_share)
+        level = min(learner.fit.data.lowest, _FAR_LEVEL * learner.known.steady)
+        probes = [self.probes.far(level * learner.rng.random()) for _ in range(batch * far)]
+        if revised or not far:
+            learner.choose(tuple(probes[:1]), kicks=0 if far else 2)
+        if revised and self.window.widen_if_needed():
+            learner.choose()
+        return probes or self.probes.near(batch)
+
+    def _surveying(self, spent: int, budget: int) -> bool:
+        learner, schedule = self._learner, self._schedule
+        if spent < min(schedule.survey_share * budget, schedule.longest_survey):
+            return True
+        if learner.posterior is None or np.sqrt(learner.fit.variances[SCATTER]) < _FREE_SCATTER:
+            return False
+        return spent < min(schedule.free_survey_share * budget, _FREE_READINGS * learner.fit.scene.scatter[1:].size)
+
+    def _refit(self, spent: int, batch: int, thorough: bool) -> bool:
+        """True if other sets of sources were tried."""
+        learner, schedule = self._learner, self._schedule
+        every = schedule.revise_every if thorough else schedule.settled_revise_every
+        revisions = int(learner.posterior is None or learner.now - self._revised_at >= max(1, batch // 2) ** 2 * every)
+        if learner.posterior is None and spent > 2 * schedule.first_fit:
+            revisions = _RESUMED_REVISIONS
+        self._revised_at = learner.now if revisions else self._revised_at
+        learner.refit(revisions=revisions, thorough=thorough)
+        return bool(revisions)
