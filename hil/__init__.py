@@ -37,7 +37,7 @@ _EXPORTS = {
         Array Chebyshev CosineElement Coupled CoupledDipoles Cut DipoleElement Direction ElementPattern
         EmbeddedPatterns PatchElement PatternSet Polarization Taylor Uniform beamwidth_deg built_in_array
         cancellation_pattern circular_ports compensate directivity_dbi dual_polarized excitation field_pattern
-        null_depth_db pattern sidelobe_db Blackman Hamming Hann
+        null_depth_db pattern sidelobe_db Blackman Hamming Hann Subarrays
     """,
     "hil.weights": """
         Emitter Noise apparent_parameters divergences_deg lcmv max_sir mvdr null_steering reception
@@ -49,7 +49,9 @@ _EXPORTS = {
     "hil.adaptive": "Adaptation adapt",
     "hil.calibration": "calibrate check",
     "hil.digital": "Beam Beamformer find_directions",
-    "hil.steering": "Located Probing Shaping Sweep locate_source probe read_beam spread_beams sweep",
+    "hil.steering": """
+        Located Monopulse Probing Shaping Sweep locate_source monopulse probe read_beam spread_beams sweep
+    """,
     "hil.driver": "Wire",
     "hil.formats.patterns": "read_patterns",
     "hil.formats.recordings": "open_recording",

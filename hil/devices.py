@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
-from hil.arrays import Array, Direction
+from hil.arrays import Array, Direction, Subarrays
 from hil.errors import InputError
 from hil.function_devices import FunctionController, FunctionMeter, FunctionVectorMeter, SetCodes, ideal_quantizer
 from hil.hardware_state import UNKNOWN, note_state
@@ -53,6 +53,15 @@ class MaybeSilent(Protocol):
     @property
     def silent(self) -> bool:
         """True if only a reading can show that it listens."""
+
+
+@runtime_checkable
+class InvertsSpectrum(Protocol):
+    """A controller whose board converts its outputs down."""
+
+    @property
+    def inverts_spectrum(self) -> bool:
+        """True if the oscillator lies above the signal, which conjugates every channel."""
 
 
 @runtime_checkable
@@ -124,6 +133,8 @@ class Rig:
     _open: set[str] = field(default_factory=set, repr=False)
     wiring: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     """What decides which channel each code reaches, as the controller's driver states it. A calibration keeps it."""
+    subarrays: Subarrays | None = field(default=None, kw_only=True)
+    """Which elements feed which receiver channel, if several feed each."""
 
     @classmethod
     def from_functions(

@@ -61,7 +61,9 @@ def _phaser(bench: Bench, hardware: PhaserHardware, link: ControlLink) -> Iterat
         gain_db = phaser.safe_gain_db()
         controller = {"phase": {"sense": hardware.sense}, **_waits(bench)}
         receiver = {"frequency_hz": 2.199e9, "sample_rate_hz": 30e6, "gain_db": gain_db, "block_samples": 1024}
+        receiver["swap_iq"] = True
         rig = {
+            "array": {"subarrays": [[5, 6, 7, 8], [1, 2, 3, 4]], **bench.contents["array"]},
             "controller": {"driver": "phaser", "uri": f"ip:{link.host}:{board.port}", **controller},
             "receiver": {"driver": "ad9361", "uri": f"ip:{link.host}:{pluto.port}", **receiver},
             "meter": {"driver": "receiver", "full_scale_dbm": FULL_SCALE_DBM - gain_db},

@@ -69,6 +69,8 @@ class PhaserLink(IioArrayLink):
 class Phaser(IioArray):
     """The Pluto that digitizes its two halves is the rig's receiver. Its LNAs bias themselves."""
 
+    inverts_spectrum = True
+
     def __init__(self, link: Link, settings: PhaserSettings, context: DriverContext) -> None:
         self._if_hz, self.lo_hz = settings.if_hz, context.array.frequency_hz + settings.if_hz
         set_up: list[Request] = [

@@ -12,6 +12,7 @@ from hil.arrays.metrics import beamwidth_deg, directivity_dbi, null_depth_db, si
 from hil.arrays.pattern_set import PatternSet
 from hil.arrays.patterns import cancellation_pattern, excitation, field_pattern, pattern
 from hil.arrays.polarization import Polarization
+from hil.arrays.subarrays import Subarrays
 from hil.arrays.tapers import Blackman, Chebyshev, Hamming, Hann, Taper, Taylor, Uniform
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "PatchElement",
     "PatternSet",
     "Polarization",
+    "Subarrays",
     "Taper",
     "Taylor",
     "Uniform",

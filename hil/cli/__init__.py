@@ -16,6 +16,7 @@ COMMANDS = {
     "calibrate": "Measure each channel's gain and phase from one source.",
     "read": "Set one beam and read the power, once or again and again.",
     "sweep": "Steer the beam past the sources, and plot the power.",
+    "monopulse": "Measure a source's angle from the beam, and track it.",
     "weights": "Compute weights for a beam and its nulls, and perhaps apply them.",
     "synthesize": "Place nulls under amplitude, phase and bit limits.",
     "patterns": "Read, check, plot and convert element patterns.",

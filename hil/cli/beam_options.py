@@ -32,8 +32,9 @@ def parse_taper(text: str) -> dict[str, Any]:
     return {"kind": name, **dict([("sidelobe_db", sidelobe_db), ("nbar", nbar)][: TAPERS[name]])}
 
 
-def with_signed_angles(options: dict[str, Any]) -> dict[str, Any]:
-    """A command's options, with each angle from broadside rewritten as ``T,P``."""
+def with_signed_angles(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """A command's options with each angle from broadside rewritten as ``T,P``, and the names for ``as_typed``."""
+    names: dict[str, str] = {}
 
     @cache
     def line() -> Broadside:
@@ -45,12 +46,19 @@ def with_signed_angles(options: dict[str, Any]) -> dict[str, Any]:
     changed = dict(options)
     for name in _DIRECTIONS:
         if isinstance(given := options.get(name), str):
-            changed[name] = _rewritten(given, line)
+            changed[name] = _rewritten(given, line, names)
         elif given and name == "null_sector":
             changed[name] = [sector for text in given for sector in _sectors(text, line)]
         elif given and isinstance(given, list | tuple):
-            changed[name] = [_rewritten(text, line) for text in given]
-    return changed
+            changed[name] = [_rewritten(text, line, names) for text in given]
+    return changed, names
+
+
+def as_typed(text: str, names: dict[str, str]) -> str:
+    """A command's text, with the directions that were typed as signed angles shown as such. Columns stay aligned."""
+    for printed, typed in names.items():
+        text = text.replace(printed + "  ", typed.ljust(len(printed)) + "  ").replace(printed, typed)
+    return text
 
 
 def _angle(text: str) -> float | None:
@@ -60,12 +68,14 @@ def _angle(text: str) -> float | None:
         return None
 
 
-def _rewritten(text: str, line: Callable[[], Broadside]) -> str:
+def _rewritten(text: str, line: Callable[[], Broadside], names: dict[str, str]) -> str:
     where, colon, rest = text.partition(":")
     if (angle := _angle(where)) is None:
         return text
-    direction = line().at_angle(angle)
-    return f"{round(direction.theta_deg, 9)},{round(direction.phi_deg, 9)}{colon}{rest}"
+    exact = line().at_angle(angle)
+    direction = Direction(round(exact.theta_deg, 9), round(exact.phi_deg, 9))
+    names[str(direction)] = f"{angle:+zg} deg"
+    return f"{direction.theta_deg},{direction.phi_deg}{colon}{rest}"
 
 
 def _sectors(text: str, line: Callable[[], Broadside]) -> list[str]:

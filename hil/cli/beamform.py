@@ -32,6 +32,10 @@ def command(
     null: Annotated[
         list[str] | None, typer.Option(metavar="T,P", help="nsb, lcmv: a direction to null. Repeatable.")
     ] = None,
+    analog_null: Annotated[
+        list[str] | None,
+        typer.Option(metavar="T,P", help="With subarrays: null this with the codes, in every channel. Repeatable."),
+    ] = None,
     pointing_error_deg: Annotated[
         float | None,
         typer.Option(metavar="X", help="A source this near is the wanted one.  [default: half a beamwidth, up to 5]"),
@@ -58,6 +62,7 @@ def command(
             out,
             origin.opened(rig),
             beam=beam,
+            analog_nulls=[Direction.parse(each) for each in analog_null or ()],
             sub_bands=sub_bands,
             block_samples=block_samples,
             samples=samples,
@@ -85,6 +90,8 @@ def command(
         **made.intake.as_json(),
         **({} if made.wanted_signal_seen is None else {"wanted_signal_seen": made.wanted_signal_seen}),
     }
+    if made.element_weights is not None:
+        data["element_excitation"] = excitation(made.element_weights[0] if sub_bands == 1 else made.element_weights)
     rows = [
         ("Before", f"{before_db:.1f} dBFS on channel 1"),
         ("After", f"{after_db:.1f} dBFS, by {method}" + f" towards {towards}" * (method != "power-inversion")),

@@ -42,11 +42,12 @@ def _twins(twins: tuple[Direction, ...], compass: Compass) -> str:
 def answer_result(found: Directions, asked: int | None, plot: Path | None, files: BearingFiles) -> Result:
     """One answer."""
     estimate, bearings, plot = found.estimate, found.bearings_deg, _plotted(found.plot, plot)
-    arrivals = estimate.arrivals
+    arrivals, angles = estimate.arrivals, found.angles_deg or []
     data = {
         **(signal_lists(found.signals, False) | found.intake.as_json() if found.intake else {}),
         "directions_deg": found.directions,
         **({} if bearings is None else {"bearings_deg": bearings}),
+        **({} if found.angles_deg is None else {"angles_deg": angles}),
         "levels_db": [each.level_db for each in arrivals],
         "fits": [each.fit for each in arrivals],
         "ambiguous_with_deg": [list(map(found.compass.corrected, each.ambiguous_with)) for each in arrivals],
@@ -62,6 +63,7 @@ def answer_result(found: Directions, asked: int | None, plot: Path | None, files
     columns = {
         "source": [str(number + 1) for number in range(len(arrivals))],
         "bearing deg": [f"{each:.2f}" for each in bearings or ()],
+        "from broadside": [f"{each:+z.2f}" for each in angles],
         "theta deg": [f"{each.theta_deg:.2f}" for each in found.directions],
         "phi deg": [f"{each.phi_deg:.2f}" for each in found.directions],
         "peak dB": [f"{each.level_db:.1f}" for each in arrivals],

@@ -72,9 +72,8 @@ class Origin:
         """The recording, or None for the rig's receiver."""
         options = {key: value for key, value in vars(self).items() if key not in ("recording", "channels")}
         if self.recording:
-            return open_recording(
-                self.recording, rig.array, channels=parse_elements(self.channels, MAX_PORTS), **options
-            )
+            array = rig.subarrays.channel_array(rig.array, rig.array.taper) if rig.subarrays else rig.array
+            return open_recording(self.recording, array, channels=parse_elements(self.channels, MAX_PORTS), **options)
         if given := [key for key, value in vars(self).items() if value]:
             advice = " For a radio, set swap_iq = true in [receiver]." * (given[0] == "swap_iq")
             raise InputError(f"--{given[0].replace('_', '-')} describes a file, so it needs --recording.{advice}")

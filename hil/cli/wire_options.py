@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import wraps
 from itertools import groupby
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli.beam_options import parse_taper, with_signed_angles
+from hil.cli.beam_options import as_typed, parse_taper, with_signed_angles
 from hil.cli.options import RigPath, command_taper, command_wire, offer_options
 from hil.cli.output import Result, printer, table
 from hil.driver import DryRunEndError, Wire
@@ -59,10 +59,11 @@ def with_wire_options(command: _Command, command_line: str) -> _Command:
     def extended(**options: Any) -> Any:
         wire = Wire(**{name: options.pop(name) for name in added}, command=command_line)
         taper = options.pop("taper", None)
+        options, names = with_signed_angles(options)
         taper_token = command_taper.set(None if taper is None else parse_taper(taper))
         token = command_wire.set(wire)
         try:
-            result = command(**with_signed_angles(options))
+            result = command(**options)
         except DryRunEndError as end:
             return _dry_result(wire, Result({"stopped": str(end)}, str(end)))
         finally:
@@ -70,6 +71,8 @@ def with_wire_options(command: _Command, command_line: str) -> _Command:
             command_taper.reset(taper_token)
             if wire.dry_run:
                 note_state(UNTOUCHED)
+        if names and isinstance(result, Result):
+            result = replace(result, text=as_typed(result.text, names))
         if wire.recorder and wire.recorder.failure:
             printer.get().unsaved.append(wire.recorder.failure)
         return _dry_result(wire, result) if wire.dry_run and isinstance(result, Result) else result

@@ -19,6 +19,8 @@ from hil.errors import InputError
 
 _POOR_FIT = 0.7
 
+TWINS_NOTE = "Other directions give the same signals, as when elements are over half a wavelength apart."
+
 
 @dataclass(frozen=True)
 class Arrival:
@@ -221,7 +223,7 @@ def region_notes(region: Region) -> list[str]:
 def _remarks(arrivals: list[Arrival], region: Region) -> list[str]:
     notes = region_notes(region)
     if any(len(each.ambiguous_with) > (region.side is not None) for each in arrivals):
-        notes.append("Other directions give the same signals, as when elements are over half a wavelength apart.")
+        notes.append(TWINS_NOTE)
     if poor := [str(number) for number, each in enumerate(arrivals, 1) if each.fit < _POOR_FIT]:
         notes.append(
             f"Source {', '.join(poor)} fits the array model poorly. Check the alignment, the order of the channels "

@@ -15,6 +15,7 @@ from hil.arrays import (
     EmbeddedPatterns,
     Hamming,
     Hann,
+    Subarrays,
     Taper,
     Taylor,
     built_in_array,
@@ -171,6 +172,8 @@ class ArraySection(Section):
     """The compass bearing of +x, with +z up."""
     corrections: Annotated[str, Field(min_length=1)] | None = None
     """A table of corrections by direction, for hil doa."""
+    subarrays: tuple[tuple[Count, ...], ...] | None = None
+    """For each receiver channel, the elements that are added into it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -217,6 +220,11 @@ class ArraySection(Section):
             # A missing polarization, or a look outside the patterns, is better found now than with hardware open.
             array.response(*self.look_deg)
         return array
+
+    def subarrays_of(self, array: Array) -> Subarrays | None:
+        if self.subarrays is None:
+            return None
+        return Subarrays.of([[each - 1 for each in group] for group in self.subarrays], array.elements)
 
     def _with_ports(self, array: Array, folder: Path) -> Array:
         if self.model is not None or self.patterns is not None:

@@ -68,6 +68,7 @@ def build_rig(
     settings, folder = validate(RigFile, dict(contents), path), Path(path).parent
     with located(path, "array"):
         array = settings.array.build(folder)
+        subarrays = settings.array.subarrays_of(array)
     if array.frequency_hz < 1e5:
         _log.warning("%s: [array] frequency_hz is %g, in hertz. For 2.4 GHz, write 2.4e9.", path, array.frequency_hz)
     devices: dict[str, Device] = {}
@@ -84,7 +85,9 @@ def build_rig(
             devices[role] = section.build(context)
             if role == "controller":
                 wiring = {"driver": section.driver, **section.stated_wiring(context)}
-    rig = Rig(array, settings.array.look, devices, description=contents, source=str(path), wiring=wiring)
+    rig = Rig(
+        array, settings.array.look, devices, description=contents, source=str(path), wiring=wiring, subarrays=subarrays
+    )
     with located(path, "calibration"):
         return wired(_calibrated(rig, calibration), wire)
 

@@ -7,11 +7,13 @@ from itertools import count
 import numpy as np
 
 from hil.arrays.types import Complexes
+from hil.formats.settings import validate
 from simulators.bench import Bench
 from simulators.emulators.adar1000 import RX, Adar1000Chip, show_on_bench
 from simulators.emulators.iiod import Attribute, IioChannel, IiodEmulator, IioDevice
 from simulators.emulators.iiod_ad9361 import Ad9361Emulator
 from simulators.emulators.iiod_adar1000 import iio_beamformer
+from simulators.sdr.settings import SignalSection
 
 FULL_SCALE_DBM = 10.0
 """At the Pluto's input, with its gain at 0 dB. It is the emulator's own figure."""
@@ -45,6 +47,8 @@ class PhaserEmulator(IiodEmulator):
 
     def __init__(self, bench: Bench) -> None:
         self._bench, self._rng = bench, bench.random_stream("phaser")
+        signals = (validate(SignalSection, each.signal, "bench", "source", "signal") for each in bench.settings.source)
+        self._offsets_hz = np.array([each.offset_hz for each in signals])
         self.chips = {label: Adar1000Chip() for label in ("BEAM0", "BEAM1")}
         self.pins = {label: Attribute() for label in _PINS}
         self.lo_hz: float | None = None
@@ -108,7 +112,10 @@ class PhaserEmulator(IiodEmulator):
         return opened
 
     def _capture(self, samples: int) -> Complexes:
-        """Each source is a tone, one FFT bin above the last, so that their powers add over a buffer."""
+        """Each source is a tone, one FFT bin above the last, so that their powers add over a buffer.
+
+        The ``offset_hz`` of a source's ``signal`` moves its tone.
+        """
         bench, pluto, rng = self._bench, self.pluto, self._rng
         halves = _FEEDS * bench.excitation_now()
         noise_mw = bench.noise_mw * (np.abs(halves) ** 2).sum(axis=1, keepdims=True)
@@ -116,7 +123,7 @@ class PhaserEmulator(IiodEmulator):
         if self.lo_hz is not None and self.pins["VCTRL_1"].value == "1":
             cycles = (self.lo_hz - bench.array.frequency_hz - pluto.frequency_hz) / pluto.sample_rate_hz
             arrivals = bench.scene.arrivals(bench.readings)
-            rates = cycles + np.arange(len(arrivals))[:, None] / samples
+            rates = cycles + (np.arange(len(arrivals)) / samples - self._offsets_hz / pluto.sample_rate_hz)[:, None]
             tones = np.exp(2j * np.pi * (rates * np.arange(samples) + rng.random(rates.shape)))
             # An oscillator above the signal conjugates it.
             signal = signal + (abs(cycles) < 0.5) * (halves @ arrivals.T).conj() @ tones

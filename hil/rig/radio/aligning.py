@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from hil.arrays import Direction
 from hil.devices import Rig
@@ -12,6 +13,7 @@ from hil.errors import InputError, UnsavedError
 from hil.files import PathLike, check_writable
 from hil.formats.alignment_file import write_alignment
 from hil.rig.radio.feed import Feed, Intake, Progress, RecordingLike, check_length
+from hil.rig.radio.hybrid import analog_beam, is_live
 from hil.rig.radio.scanning import retuned
 
 _MOST_FITTED = 1 << 22
@@ -62,7 +64,7 @@ def align(
     signal
         ``"noise"`` for any wide signal, ``"tone"``, or ``"auto"``.
     source
-        The direction of a far source. Without it, a splitter feeds all channels alike.
+        The direction of a far source. Without it, a splitter feeds all channels alike. Subarrays are steered to it.
     samples
         How many to read and fit. By default 131,072 are fitted, and the rest of a recording tests the fit.
     duration_s
@@ -87,6 +89,15 @@ def align(
         if recording is not None:
             raise InputError("--frequency-hz tunes a radio, so it cannot go with a recording.")
         rig = retuned(rig, frequency_hz)
+    if rig.subarrays is not None and source is not None:
+        with analog_beam(rig, source, recording=recording) as (channels, _):
+            options: dict[str, Any] = {"out": out, "signal": signal, "samples": samples, "duration_s": duration_s}
+            return align(channels, recording, source=source, tolerance_deg=tolerance_deg, progress=progress, **options)
+    if rig.subarrays is not None and is_live(rig, recording):
+        raise InputError(
+            "The channels lie behind phase shifters, so their alignment needs a source over the air. "
+            "Give its direction with --source."
+        )
     feed = Feed(rig, recording, raw=True, any_channels=source is None)
     feed.check_outputs([out])
     if out is not None:

@@ -14,7 +14,7 @@ from hil.arrays import Direction
 from hil.devices import Rig
 from hil.digital.cells import Band
 from hil.digital.compass import Compass, signed_deg
-from hil.digital.doa import DirectionEstimate
+from hil.digital.doa import TWINS_NOTE, DirectionEstimate
 from hil.digital.regions import Region
 from hil.digital.signals import Search, Signal, elevation_notes, is_overhead
 from hil.digital.single_answer import OFFSET_WARNING, Gathering
@@ -25,6 +25,8 @@ from hil.formats.bearing_files import BearingFiles, BearingWriter, Interval
 from hil.formats.covariance_file import read_covariance
 from hil.formats.settings import resolve
 from hil.rig.radio.feed import AlignmentLike, Feed, Intake, Progress, RecordingLike, check_length
+from hil.rig.radio.hybrid import assumed_weights, channel_rig, checked_subarrays, is_live
+from hil.rig.radio.twins import analog_search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +56,14 @@ class Directions:
     def directions(self) -> list[Direction]:
         """With the corrections applied."""
         return [self.compass.corrected(each) for each in self.estimate.directions]
+
+    @property
+    def angles_deg(self) -> list[float] | None:
+        """From broadside, for a line array that was searched from end to end. Otherwise None."""
+        region = self.estimate.region
+        if region.shape != "line" or region.side is None or not np.allclose(region.frame[0], region.side):
+            return None
+        return [math.degrees(math.asin(np.clip(each.vector @ region.frame[1], -1, 1))) for each in self.directions]
 
     @property
     def bearings_deg(self) -> list[float] | None:
@@ -147,6 +157,13 @@ def doa(
         listened_band(offset_hz, bandwidth_hz),
         files or BearingFiles(),
     )
+    if rig.subarrays is not None:
+        if files.paths:
+            raise InputError("Files of bearings need a channel for each element, and this rig has subarrays.")
+        options |= {"covariance": covariance, "snapshots": snapshots, "samples": samples, "duration_s": duration_s}
+        options |= {"offset_hz": offset_hz, "bandwidth_hz": bandwidth_hz, "forgetting": forgetting}
+        options |= {"remove_dc": remove_dc, "corrections": corrections, "progress": progress, "alignment": alignment}
+        return _behind_subarrays(rig, recording, search.look, options)
     compass = rig_compass(rig, corrections, search.region(rig.array))
     check_length(samples, duration_s)
     if covariance is not None:
@@ -196,6 +213,41 @@ def doa(
     except InputError as error:
         raise UnsavedError(str(error), result) from error
     return result
+
+
+def _behind_subarrays(
+    rig: Rig, recording: RecordingLike | None, look: Direction, options: dict[str, Any]
+) -> Directions:
+    """The channels give each direction up to its grating twins, and the analog beam then picks one of those."""
+    stored = options["covariance"] if recording is None else recording
+    if not is_live(rig, stored):
+        centres = checked_subarrays(rig, live=stored is None).centre_array(rig.array, assumed_weights(rig, look), look)
+        found = doa(channel_rig(rig, centres), recording, look=look, **options)
+        twins = [[each.direction, *each.ambiguous_with] for each in found.estimate.arrivals]
+        picks = [sorted(each, key=look.separation_deg) for each in twins]
+        note = f"The analog beam is taken to have pointed at {look}. Of each source's twins, the nearest is given."
+        return _with_picks(found, picks, note)
+    with analog_search(rig, look, options["alignment"]) as search:
+        found = doa(search.aim_at_strongest(), look=look, **options)
+        picks = [search.settle(found.estimate.directions, index) for index in range(len(found.estimate.arrivals))]
+    found = _with_picks(found, picks, "The analog beam was steered to each grating twin, and the strongest is given.")
+    if any(len(each) > 1 for each in picks) and not found.shortfall:
+        reason = "The analog beam hears about as much at a grating twin. There may be more sources than were found."
+        return replace(found, shortfall=reason)
+    return found
+
+
+def _with_picks(found: Directions, picks: list[list[Direction]], note: str) -> Directions:
+    """``picks`` holds for each arrival its direction, and then the twins that remain possible."""
+    arrivals, signals = found.estimate.arrivals, []
+    for signal in found.signals:
+        first, *rest = picks[int(np.argmin([signal.direction.separation_deg(each.direction) for each in arrivals]))]
+        aliases = min(signal.aliases, len(rest))
+        signals.append(found.compass.placed(replace(signal, direction=first, ambiguous_with=(*rest,), aliases=aliases)))
+    settled = (replace(each, direction=p[0], ambiguous_with=(*p[1:],)) for each, p in zip(arrivals, picks, strict=True))
+    estimate = replace(found.estimate, arrivals=tuple(settled))
+    notes = [each for each in found.notes if each != TWINS_NOTE or any(len(p) > 1 for p in picks)]
+    return replace(found, estimate=estimate, signals=tuple(signals), notes=[*notes, note])
 
 
 def _from_covariance(rig: Rig, given: Any, snapshots: int | None, search: Search, compass: Compass) -> Directions:

@@ -10,7 +10,7 @@ from typing import Any
 
 from drivers.receivers.rig_receiver import RigReceiver
 from hil.arrays import Array, Direction
-from hil.devices import Rig
+from hil.devices import InvertsSpectrum, Rig
 from hil.digital import Alignment, Block, Receiver, sound_blocks
 from hil.digital.aligning import Signal, check_signal
 from hil.digital.offsets import at_offset, centre_offset_hz, hears
@@ -106,8 +106,11 @@ class Feed:
             raise InputError(
                 f"{rig.source}: the receiver has {tuning.channels} channels, but the array has "
                 f"{rig.array.elements} elements. This needs a channel for each element."
+                + " With subarrays in [array], hil align, beamform and a single hil doa work too."
+                * ("controller" in rig.devices)
             )
-        if self.recording is None and not hears(tuning, rig.array.frequency_hz):
+        converts = isinstance(rig.devices.get("controller"), InvertsSpectrum)
+        if self.recording is None and not converts and not hears(tuning, rig.array.frequency_hz):
             self.warn(
                 f"The receiver is tuned to {(tuning.frequency_hz or 0) / 1e6:.9g} MHz, and the array is taken to hear "
                 f"{rig.array.frequency_hz / 1e6:.9g} MHz through a converter."

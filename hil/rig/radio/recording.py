@@ -1,12 +1,14 @@
 """The jobs of ``hil capture`` and ``hil beamform``, which both write samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hil.arrays import Direction
 from hil.arrays.types import Complexes
 from hil.devices import Rig
 from hil.digital import Beam, Beamformer, Block, Tuning
@@ -17,6 +19,14 @@ from hil.files import PathLike, check_writable
 from hil.formats.recordings import SigmfWriter
 from hil.formats.recordings.sigmf_writer import sigmf_paths
 from hil.rig.radio.feed import AlignmentLike, Feed, Intake, Progress, RecordingLike, check_length
+from hil.rig.radio.hybrid import analog_beam, checked_subarrays
+
+_CROWDED_LOADING = 0.01
+"""It keeps MVDR from cancelling the wanted signal over channel errors of a degree or two. Ten times less does not."""
+_EXACT_LOOK = (
+    "There are as many sources as channels, so no pointing error is allowed for. A strong wanted signal is partly "
+    "cancelled unless the look direction and the alignment are exact: run hil align --source with it alone."
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,8 @@ class FormedBeam(Capture):
     wanted_signal_seen: bool | None
     """None for a beam that does not look for it."""
     notes: list[str]
+    element_weights: Complexes | None = None
+    """With subarrays: what the analog and the digital weights make together, shape (sub-bands, elements)."""
 
 
 def capture(
@@ -96,6 +108,7 @@ def beamform(
     recording: RecordingLike | None = None,
     *,
     beam: Beam | None = None,
+    analog_nulls: Sequence[Direction] = (),
     sub_bands: int = 1,
     block_samples: int = DEFAULT_BLOCK_SAMPLES,
     samples: int | None = None,
@@ -111,13 +124,25 @@ def beamform(
         As for ``capture``.
     beam
         The direction and the method. The default is MVDR towards the rig's look direction.
+    analog_nulls
+        With subarrays: directions that the codes null in every channel, ahead of the converters.
     sub_bands
         How many equal bands get weights of their own.
     block_samples
         Between one set of weights and the next.
     """
     check_length(samples, duration_s)
-    feed, beam = Feed(rig, recording, alignment), beam or Beam(rig.look)
+    beam = beam or Beam(rig.look)
+    if rig.subarrays is not None or analog_nulls:
+        options: dict[str, Any] = {"sub_bands": sub_bands, "block_samples": block_samples, "alignment": alignment}
+        options |= {"samples": samples, "duration_s": duration_s, "progress": progress}
+        if crowded := _too_crowded(rig, beam, analog_nulls):
+            beam = replace(beam, pointing_error_deg=0.0, loading=beam.loading or _CROWDED_LOADING)
+        with analog_beam(rig, beam.look, analog_nulls, recording) as (channels, analog):
+            made = beamform(channels, out, recording, beam=beam, **options)
+        weights = checked_subarrays(rig, live=False).combined(analog, made.weights)
+        return replace(made, element_weights=weights, notes=made.notes + [_EXACT_LOOK] * crowded)
+    feed = Feed(rig, recording, alignment)
     _check_output(feed, out)
     # Made once before any device is opened, for its checks.
     asked = feed.receiver.tuning()
@@ -140,6 +165,12 @@ def beamform(
     notes = [] if beam.method == "power-inversion" else feed.alignment_notes()
     paths = writer.meta_path, writer.data_path
     return FormedBeam(*paths, tuning, feed.intake(), writer.samples, former.weights, before, after, seen, notes)
+
+
+def _too_crowded(rig: Rig, beam: Beam, analog_nulls: Sequence[Direction]) -> bool:
+    """Whether the sources fill every channel. What is left of an interferer would then pass for a pointing error."""
+    adapts = beam.method in ("mvdr", "lcmv") and beam.pointing_error_deg is None
+    return adapts and len(analog_nulls) + 1 >= checked_subarrays(rig, live=False).channels
 
 
 def form_beam(blocks: Iterable[Block], former: Beamformer, writer: SigmfWriter) -> tuple[MeanSpectrum, MeanSpectrum]:

@@ -27,6 +27,9 @@ def test_one_signed_angle_is_a_direction_in_the_half_plane_of_the_look(hil_cli, 
     assert ran.json["look_deg"] == pytest.approx(direction)
     beam_db, null_db = level_db(excitation(ran), [-20, 35])
     assert null_db < beam_db - 100
+    text = hil_cli("weights", "rig.toml", "--look", "-20", "--null", "35").out
+    assert "for a beam at -20 deg" in text
+    assert "\n+35 deg  " in text
 
 
 def test_a_sector_of_signed_angles_may_cross_broadside(hil_cli, tmp_path):
@@ -60,7 +63,7 @@ def test_a_taper_is_named_on_the_command_line(hil_cli, tmp_path, name, expected)
 def test_sweep_and_read_over_the_wire(hil_cli, tmp_path):
     with serve(bench(source(-22.5)), over_socket=True) as served:
         served.write_rig("rig.toml")
-        swept = hil_cli("sweep", "rig.toml", "--step-deg", 5, "--csv", "s.csv", "--plot", "s.svg", "--apply", "--json")
+        swept = hil_cli("sweep", "rig.toml", "--step-deg", 5, "--csv", "s.csv", "--apply", "--json")
         read = hil_cli("read", "rig.toml", "--look", "-22.5", "--count", 3, "--json")
         probed = hil_cli("sweep", "rig.toml", "--probes", 10, "--seed", 1, "--json")
     assert (swept.status, swept.json["hardware"], read.json["hardware"]) == (0, "applied", "quiescent")
@@ -68,3 +71,12 @@ def test_sweep_and_read_over_the_wire(hil_cli, tmp_path):
     rows = np.loadtxt(tmp_path / "s.csv", delimiter=",", skiprows=1)
     assert rows[:, :2].T.tolist() == [swept.json["angles_deg"], swept.json["power_dbm"]]
     assert read.json["powers_dbm"] == pytest.approx([-60 + 20 * np.log10(8)] * 3, abs=0.1)
+
+
+def test_monopulse_logs_its_track_and_says_when_it_is_lost(hil_cli, tmp_path):
+    with serve(bench(source(-22.5, last_reading=24)), over_socket=True) as served:
+        served.write_rig("rig.toml")
+        ran = hil_cli("monopulse", "rig.toml", "--track", "--count", 4, "--csv", "t.csv", "--json")
+    assert (ran.status, ran.json["hardware"], ran.json["lost"]) == (4, "quiescent", True)
+    assert ran.json["track"][0]["angle_deg"] == pytest.approx(-22.5, abs=0.2)
+    assert (tmp_path / "t.csv").read_text().splitlines()[0].startswith("time_s,lost,sum_db,beam_deg,angle_deg")
