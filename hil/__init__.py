@@ -37,11 +37,11 @@ _EXPORTS = {
         Array Chebyshev CosineElement Coupled CoupledDipoles Cut DipoleElement Direction ElementPattern
         EmbeddedPatterns PatchElement PatternSet Polarization Taylor Uniform beamwidth_deg built_in_array
         cancellation_pattern circular_ports compensate directivity_dbi dual_polarized excitation field_pattern
-        null_depth_db pattern sidelobe_db Blackman Hamming Hann Subarrays
+        null_depth_db pattern sidelobe_db Blackman Hamming Hann Subarrays at_range
     """,
     "hil.weights": """
         Emitter Noise apparent_parameters divergences_deg lcmv max_sir mvdr null_steering reception
-        sample_covariance sinr_db sir_db steer
+        sample_covariance sinr_db sir_db steer band_depth_db
     """,
     "hil.weights.synthesis": "NullProblem Sector Synthesis expected_depth synthesize",
     "hil.quantization": "Codes Quantizer StateTable Window search_codes",

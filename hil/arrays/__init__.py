@@ -9,6 +9,7 @@ from hil.arrays.directions import Direction
 from hil.arrays.elements import CosineElement, DipoleElement, ElementPattern, PatchElement, dual_polarized
 from hil.arrays.embedded import EmbeddedPatterns
 from hil.arrays.metrics import beamwidth_deg, directivity_dbi, null_depth_db, sidelobe_db
+from hil.arrays.near_field import at_range
 from hil.arrays.pattern_set import PatternSet
 from hil.arrays.patterns import cancellation_pattern, excitation, field_pattern, pattern
 from hil.arrays.polarization import Polarization
@@ -37,6 +38,7 @@ __all__ = [
     "Taper",
     "Taylor",
     "Uniform",
+    "at_range",
     "beamwidth_deg",
     "built_in_array",
     "cancellation_pattern",

@@ -1,6 +1,6 @@
 """Sources that are not plane waves of one frequency: near ones, and wide ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,12 +27,17 @@ def spherical_factors(array: Array, vectors: Reals, range_m: float) -> Complexes
     Factors of shape (..., elements), which hold the curve of the wavefront and the spreading loss.
     """
     check_range(array, range_m)
+    distances_m, extra_m = _paths_m(array, vectors, range_m)
+    return np.asarray(range_m / distances_m * np.exp(-1j * array.wavenumber_rad_m * extra_m))
+
+
+def _paths_m(array: Array, vectors: Reals, range_m: float) -> tuple[Reals, Reals]:
+    """The distance from the source to each element, and how much longer that path is than a plane wave's."""
     along_m = vectors @ array.positions_m.T
     squares = (array.positions_m**2).sum(axis=1)
     distances_m = np.sqrt(range_m**2 - 2 * range_m * along_m + squares)
     # This is distance - range + along, in a form that loses no digits at long ranges.
-    extra_m = (squares - along_m**2) / (distances_m + range_m - along_m)
-    return np.asarray(range_m / distances_m * np.exp(-1j * array.wavenumber_rad_m * extra_m))
+    return distances_m, (squares - along_m**2) / (distances_m + range_m - along_m)
 
 
 def check_range(array: Array, range_m: float) -> None:
@@ -59,7 +64,10 @@ def detuning_factors(array: Array, vectors: Reals, offsets: Reals) -> Complexes:
 
     Only the path to each element changes. Element patterns, coupling and phase shifters are taken to be flat.
     """
-    return np.exp(1j * np.multiply.outer(offsets, array.wavenumber_rad_m * vectors @ array.positions_m.T))
+    lead_m = vectors @ array.positions_m.T
+    if isinstance(array.model, AtRange):
+        lead_m = lead_m - _paths_m(array, vectors, array.model.range_m)[1]
+    return np.asarray(np.exp(1j * np.multiply.outer(offsets, array.wavenumber_rad_m * lead_m)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +87,24 @@ class AtRange:
         factors = spherical_factors(self.far, unit_vectors(theta_deg, phi_deg), self.range_m)
         return np.asarray(self.far.response(theta_deg, phi_deg) * factors)
 
+    @property
+    def polarized(self) -> bool:
+        return self.far.polarized
+
+    def fields(self, array: Array, theta_deg: Reals, phi_deg: Reals) -> Complexes:
+        factors = spherical_factors(self.far, unit_vectors(theta_deg, phi_deg), self.range_m)
+        return np.asarray(self.far.fields(theta_deg, phi_deg) * factors[..., None])
+
+    def reference_gain(self, array: Array) -> float:
+        return self.far.reference_gain
+
+
+def split_range(array: Array) -> tuple[Array, float | None]:
+    """Undo ``at_range``: the array for sources in the far field, and the range that it had."""
+    if isinstance(array.model, AtRange):
+        return replace(array, model=array.model.far.model), array.model.range_m
+    return array, None
+
 
 def at_range(array: Array, range_m: float | None) -> Array:
     """The same array, with every direction standing for a point at ``range_m`` from the origin.
@@ -91,4 +117,4 @@ def at_range(array: Array, range_m: float | None) -> Array:
     """
     if range_m is None:
         return array
-    return Array(array.positions_m, array.frequency_hz, array.taper, AtRange(array, range_m))
+    return replace(array, model=AtRange(split_range(array)[0], range_m))

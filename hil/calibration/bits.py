@@ -19,6 +19,10 @@ from hil.quantization import Codes
 ROUNDS = 10
 _WORKING, _STUCK = 5.0, -12.0
 """Log-odds that end a bit's test. An array has hundreds of bits, so a false alarm must be the far rarer mistake."""
+_STUDENT = 20
+"""Degrees of freedom of a change, since the noise is itself an estimate from about so many repeats."""
+_UNMISTAKABLE = 6.0
+"""A change of so many times the noise shows that a bit does something, whatever was expected of it."""
 
 
 @dataclass(frozen=True, order=True)
@@ -85,8 +89,7 @@ def toggle_bits(
                 expected_db, doubt_db = 0 * usual_db, 0.7 * np.sqrt(np.maximum(usual_db**2 - scatter_db**2, 0))
             wide_db = np.hypot(scatter_db, doubt_db)
             evidence = _log_density(changes_db - expected_db, wide_db) - _log_density(changes_db, scatter_db)
-            # Any change far beyond the noise shows that the bit does something.
-            evidence = np.where(np.abs(changes_db) > 6 * scatter_db, -2 * _STUCK, evidence)
+            evidence = np.where(np.abs(changes_db) > _UNMISTAKABLE * scatter_db, -2 * _STUCK, evidence)
             for bit, weight, size_db in zip(trial.bits, evidence, np.hypot(expected_db, doubt_db), strict=True):
                 odds[bit] += weight
                 if not _STUCK < odds[bit] < _WORKING or size_db < scatter_db:
@@ -101,8 +104,8 @@ def toggle_bits(
 
 
 def _log_density(errors: Reals, scale: Reals | float) -> Reals:
-    """Student's t with 20 degrees of freedom, since the noise is itself an estimate."""
-    return np.asarray(-np.log(scale) - 10.5 * np.log1p((errors / scale) ** 2 / 20))
+    """Of Student's t, but for a constant."""
+    return np.asarray(-np.log(scale) - (_STUDENT + 1) / 2 * np.log1p((errors / scale) ** 2 / _STUDENT))
 
 
 def _toggled(prober: Prober, phase_codes: Integers, bit: Bit) -> Codes:

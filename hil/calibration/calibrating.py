@@ -10,6 +10,7 @@ import numpy as np
 
 from hil.acquisition import BudgetSpentError, Resting
 from hil.arrays import Direction
+from hil.arrays.near_field import at_range
 from hil.arrays.types import Complexes
 from hil.calibration import rev, survey, vector
 from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
@@ -28,6 +29,7 @@ from hil.seeds import seed_number
 METHODS = ("auto", "power", "rev", "vector")
 DEFAULT_TOLERANCE_DEG = 3.0
 _USELESS_DEG = 12.0
+"""An rms error at which the result is no better than an array that was never calibrated."""
 _log = logging.getLogger(__name__)
 
 
@@ -61,6 +63,7 @@ def calibrate(
     method: str = "auto",
     readings: int | None = None,
     source: Direction | None = None,
+    range_m: float | None = None,
     tolerance_deg: float = DEFAULT_TOLERANCE_DEG,
     settle_s: float = 0.0,
     seed: int | np.random.Generator | None = None,
@@ -71,9 +74,10 @@ def calibrate(
 
     ``"auto"`` is ``"vector"`` with a vector meter and ``"power"`` otherwise. ``readings`` is a hard cap. A result
     that the readings do not support is marked as rejected, and goes to ``NAME.rejected.json`` and not to ``out``.
+    ``range_m`` is the source's distance from the origin, which keeps the curve of its wave out of the gains.
     """
-    source = source or rig.look
-    model = model_response(rig, source)
+    source, range_m = source or rig.look, None if range_m is None else float(range_m)
+    model = model_response(rig, source, range_m)
     method, readings, fewest = _request(rig, method, readings)
     if not tolerance_deg > 0:
         raise InputError(f"tolerance_deg must be above zero, but is {tolerance_deg:g}.")
@@ -93,7 +97,7 @@ def calibrate(
             estimate = _measure(prober, method, model, np.random.default_rng(run_seed))
         if fault := readings_fault(prober.monitor):
             estimate = replace(estimate, objection=fault.message)
-        calibration = _record(rig, prober, estimate, method, source, model)
+        calibration = replace(_record(rig, prober, estimate, method, source, model), range_m=range_m)
         if calibration.rejected and (cause := tripped_generator(rig)):
             calibration = replace(calibration, rejected=cause)
         try:
@@ -127,9 +131,9 @@ def _save(out: Path, calibration: Calibration) -> Path:
     return write_calibration(rejected if calibration.rejected else out, calibration)
 
 
-def model_response(rig: Rig, source: Direction) -> Complexes:
+def model_response(rig: Rig, source: Direction, range_m: float | None = None) -> Complexes:
     """The array model's response to the source, which every element must be able to see."""
-    model = rig.array.response(source.theta_deg, source.phi_deg)
+    model = at_range(rig.array, range_m).response(source.theta_deg, source.phi_deg)
     if (blind := np.flatnonzero(np.abs(model) <= max(1e-3 * np.abs(model).max(), 1e-12))).size:
         raise InputError(
             f"By the array's model, a source at {source} does not reach {named(blind)}. Move it, and give its "
@@ -200,7 +204,7 @@ def _record(
         frequency_hz=rig.array.frequency_hz,
         positions_m=rig.array.positions_m,
         source=source,
-        model_response=model,
+        model_response=model_response(rig, source),
         nominal_phase_states=prober.nominal.phase.gains,
         nominal_attenuator_states=prober.nominal.attenuator.gains,
         method=method,

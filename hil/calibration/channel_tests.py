@@ -20,6 +20,12 @@ from hil.devices import Rig, VectorMeter
 from hil.quantization import Codes
 
 _WEAK_BELOW = 10 ** (-10 / 20)
+_LEAST_NOISE_DB = 0.005
+"""Half of the last digit of a meter that shows hundredths of a dB."""
+_UNLIT = 0.03
+"""An element that the model puts 30 dB below the strongest faces away from the source."""
+_ATTENUATION_RATIOS = (0.55, 1.7)
+"""Of the measured change to the expected one. A step that is half or twice the stated one falls outside."""
 _WIRING = ("swapped", "reversed_phase")
 
 
@@ -41,11 +47,11 @@ def examine_channels(
         reason = "Power gives the channels' phases only with three elements or more, and phase steps below 180 degrees."
         found.unknown |= dict.fromkeys(_WIRING, reason)
         settings = rng.integers(prober.phases.shape[1], size=(ROUNDS, elements))
-        _test_without_model(prober, settings, max(noise_db, 0.005), found, rng)
+        _test_without_model(prober, settings, max(noise_db, _LEAST_NOISE_DB), found, rng)
         return
     result = survey(prober, min(survey_readings(elements), max(fewest - 4, int(0.6 * prober.remaining))), rng)
     # A meter that rounds gives the same figure again and again, and yet hides a small change.
-    noise_db = max(noise_db, 0.005, min(prober.monitor.repeats.step_db, 1.0) / 2)
+    noise_db = max(noise_db, _LEAST_NOISE_DB, min(prober.monitor.repeats.step_db, 1.0) / 2)
     estimate = result.estimate()
     if readings_fault(prober.monitor):
         return
@@ -70,7 +76,7 @@ def _test_with_model(
 ) -> None:
     estimate, model = result.estimate(), rig.array.response(source.theta_deg, source.phi_deg)
     # An element that faces away from the source is silent through no fault of its own.
-    lit = np.abs(model) > 0.03 * np.abs(model).max()
+    lit = np.abs(model) > _UNLIT * np.abs(model).max()
     model = np.where(lit, model, np.abs(model).max())
     dead = estimate.dead(model) & lit
     live = estimate.seen & lit & ~dead
@@ -143,7 +149,7 @@ def _test_attenuator_law(prober: Prober, result: Survey, beam: Integers, found: 
     if expected_db > -2:
         return
     change_db = -prober.power_dbm(prober.at_full_gain(beam)) + prober.power_dbm(lower)
-    if not 0.55 < change_db / expected_db < 1.7:
+    if not _ATTENUATION_RATIOS[0] < change_db / expected_db < _ATTENUATION_RATIOS[1]:
         message = (
             f"Attenuator codes that should change the power by {expected_db:+.1f} dB change it by {change_db:+.1f} dB. "
             "Check step_db, whether the bits are inverted, and that nothing compresses."

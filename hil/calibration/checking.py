@@ -1,7 +1,9 @@
 """``check``: the first thing to run on a new rig."""
 
+import logging
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,16 +11,19 @@ from hil.acquisition import BudgetSpentError
 from hil.acquisition.measurer import planned_checks
 from hil.acquisition.readings import read_power
 from hil.arrays import Direction
+from hil.arrays.near_field import at_range
 from hil.calibration.bits import bits_of
 from hil.calibration.channel_tests import examine_channels, survey_readings
 from hil.calibration.findings import Checkup, Fault, Findings, readings_fault
 from hil.calibration.probing import Prober, Progress
 from hil.calibration.reaching import reach_devices
+from hil.calibration.record import CalibratedQuantizer
 from hil.calibration.survey import fewest_readings
 from hil.devices import Rig, tripped_generator
 from hil.errors import BadReplyError, DeviceError, InputError
 from hil.seeds import seed_number
 
+_log = logging.getLogger(__name__)
 _REPEATS = 12
 _FEWEST = 3
 _UNSTEADY_DB = 1.0
@@ -30,6 +35,7 @@ def check(
     *,
     readings: int | None = None,
     source: Direction | None = None,
+    range_m: float | None = None,
     settle_s: float = 0.0,
     seed: int | np.random.Generator | None = None,
     on_reading: Progress | None = None,
@@ -37,17 +43,22 @@ def check(
     """Reach every device, measure the meter, test each channel, and leave the quiescent beam latched.
 
     The tests of channels want one source, at ``source`` or the rig's look. ``readings`` is a hard cap. Devices that
-    do not answer raise one ``DeviceError``, which names them all; other faults are in the result.
+    do not answer raise one ``DeviceError``, which names them all; other faults are in the result. ``range_m`` is the
+    source's distance from the origin, if it is not in the far field.
     """
     if not rig.devices:
         raise InputError(f"{rig.source} names no device to check. Add a [controller] and a [meter], or a [receiver].")
     if readings is not None and (not isinstance(readings, int | np.integer) or readings < _FEWEST):
         raise InputError(f"readings must be a whole number from {_FEWEST} up, but is {readings!r}.")
     run_seed, source = seed_number(seed), source or rig.look
+    array = at_range(rig.array, range_m)
     if not {"controller", "meter"} <= set(rig.devices):
         return _check_devices(rig, min(readings or _REPEATS, _REPEATS))
     # A direction that the array's patterns do not cover is refused before anything is opened.
     rig.array.response(source.theta_deg, source.phi_deg)
+    record = rig.calibrated.calibration if isinstance(rig.calibrated, CalibratedQuantizer) else None
+    if range_m is None and record and record.range_m:
+        _log.warning("The calibration's source was %g m away. If this one is near too, give --range-m.", record.range_m)
     prober = Prober(rig, readings or _usual_readings(rig), settle_s, on_reading)
     with ExitStack() as stack:
         devices, faults = reach_devices(rig, stack)
@@ -63,7 +74,8 @@ def check(
             prober.monitor.noise.add_run(np.diff(levels_dbm[1:]).tolist())
             channels = Findings()
             with prober.watching(fewest_readings(prober.elements) + 4):
-                examine_channels(rig, prober, source, noise_db, channels, np.random.default_rng(run_seed))
+                rng = np.random.default_rng(run_seed)
+                examine_channels(replace(rig, array=array), prober, source, noise_db, channels, rng)
             found.add(_if_supported(channels, rig, prober))
     spent, steps_s = prober.measurer, prober.durations_s[: survey_readings(prober.elements)]
     if spent.discarded > max(2, 0.02 * spent.readings):

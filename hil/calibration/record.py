@@ -27,7 +27,7 @@ class Calibration:
     positions_m: Reals
     source: Direction
     model_response: Complexes
-    """The array model's response to the source, which the gains are relative to."""
+    """The array model's response to a plane wave from the source's direction."""
     nominal_phase_states: Complexes
     nominal_attenuator_states: Complexes
     method: str
@@ -46,6 +46,8 @@ class Calibration:
     wiring: Mapping[str, Any] = field(default_factory=dict)
     rejected: str | None = None
     """Why the readings do not support these numbers. No rig takes such a calibration."""
+    range_m: float | None = None
+    """The source's distance, whose curve the gains do not hold. None is the far field."""
 
     @property
     def quantizer(self) -> "CalibratedQuantizer":

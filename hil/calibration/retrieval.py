@@ -10,7 +10,37 @@ import numpy as np
 
 from hil.arrays.types import Complexes, Reals
 
-_STARTS = 12
+
+@dataclass(frozen=True)
+class _Schedule:
+    """How much work the fit does. These trade time against the chance of ending in a wrong minimum."""
+
+    starts: int = 12
+    """Half of them assume a floor, and half assume none."""
+    refined_starts: int = 3
+    """The best and its rivals, which show whether the answer is unique."""
+    reflections: int = 120
+    relaxation: float = 0.9
+    """Luke's beta. Near 1 the reflections explore, and lower values settle."""
+    projections: int = 25
+    """Plain alternating projections, which take each start to the bottom of its minimum."""
+    noise_rounds: int = 4
+    """How often the responses and the noise are fitted in turn."""
+    steps: int = 25
+    """Levenberg-Marquardt steps in each round."""
+    settled: float = 0.5
+    """A change of the log-likelihood that moves no estimate by more than its own error."""
+
+
+_SCHEDULE = _Schedule()
+DISTINCT = 0.2
+"""The ``distance`` at which two fits are different answers: about 12 degrees rms, at which a result is rejected."""
+_FLOOR_LAW_COST = 3.0
+"""Log-odds against a meter that stops at its floor, so that noise alone does not choose that law."""
+_CROSSINGS = np.geomspace(0.01, 100, 13)
+"""The powers, over the mean, at which the two parts of the noise may be equal. No deeper null is trusted for more."""
+_LEAST_FREEDOM = 0.02
+"""The least of 1 - leverage, so that a reading which the fit passes through does not count without limit."""
 _STUDENT = 8.0
 """Degrees of freedom of the noise: heavy enough tails that one wild reading does no harm."""
 _FLOOR_LAWS = (1.0, 6.0)
@@ -89,17 +119,17 @@ def retrieve(excitations: Complexes, powers: Reals, rng: np.random.Generator) ->
     fits = [refine(start, excitations, powers) for start in _starts(excitations, powers, rng)]
     best = min(fits, key=lambda fit: fit.cost)
     other_law = refine(replace(best, floor=float(powers.min()), floor_law=_FLOOR_LAWS[1]), excitations, powers)
-    if other_law.cost < best.cost - 3:
+    if other_law.cost < best.cost - _FLOOR_LAW_COST:
         fits.append(other_law)
     return sorted(fits, key=lambda fit: fit.cost)
 
 
 def refine(fit: PowerFit, excitations: Complexes, powers: Reals) -> PowerFit:
     """The nearest maximum of the likelihood, with the noise estimated in turn with the responses."""
-    for _ in range(4):
+    for _ in range(_SCHEDULE.noise_rounds):
         before = fit.cost
         fit = _with_noise(_descend(fit, excitations, powers), excitations, powers)
-        if abs(before - fit.cost) < 0.5:
+        if abs(before - fit.cost) < _SCHEDULE.settled:
             break
     return fit
 
@@ -119,7 +149,7 @@ def _starts(excitations: Complexes, powers: Reals, rng: np.random.Generator) -> 
     matrix = _with_leakage(excitations)
     basis = np.linalg.qr(matrix)[0]
     adjoint = basis.conj().T
-    floors = np.resize([0, 0.9 * np.quantile(powers, 0.02)], _STARTS)
+    floors = np.resize([0, 0.9 * np.quantile(powers, 0.02)], _SCHEDULE.starts)
     amplitudes = np.sqrt(np.maximum(powers[:, None] - floors, 0))
 
     def measured(fields: Complexes) -> Complexes:
@@ -130,16 +160,19 @@ def _starts(excitations: Complexes, powers: Reals, rng: np.random.Generator) -> 
     weights = 1 - 1 / (powers / powers.mean() + 0.3)
     fields[:, :2] = basis @ np.linalg.eigh(adjoint @ (weights[:, None] * basis))[1][:, -1:]
     fields = measured(fields)
-    for _ in range(120):
+    beta = _SCHEDULE.relaxation
+    for _ in range(_SCHEDULE.reflections):
         projected = measured(fields)
-        fields = 0.9 * (basis @ (adjoint @ (2 * projected - fields)) + fields) - 0.8 * projected
-    for _ in range(25):
+        fields = beta * (basis @ (adjoint @ (2 * projected - fields)) + fields) + (1 - 2 * beta) * projected
+    for _ in range(_SCHEDULE.projections):
         fields = basis @ (adjoint @ measured(fields))
     costs = ((np.sqrt(np.abs(fields) ** 2 + floors) - np.sqrt(powers)[:, None]) ** 2).sum(axis=0)
     terms = np.linalg.lstsq(matrix, fields)[0].astype(complex)
     chosen: list[int] = []
     for index in np.argsort(costs):
-        if len(chosen) < 3 and all(distance(terms[:, index], terms[:, other]) > 0.2 for other in chosen):
+        if len(chosen) < _SCHEDULE.refined_starts and all(
+            distance(terms[:, index], terms[:, other]) > DISTINCT for other in chosen
+        ):
             chosen.append(int(index))
     return [PowerFit(terms[:, index], float(floors[index])) for index in chosen]
 
@@ -155,7 +188,7 @@ def _descend(fit: PowerFit, excitations: Complexes, powers: Reals) -> PowerFit:
         return float(np.log1p(residuals**2 / _STUDENT).sum()), residuals, predicted
 
     cost, residuals, predicted = loss(fit)
-    for _ in range(25):
+    for _ in range(_SCHEDULE.steps):
         weights = 1 / np.sqrt(1 + residuals**2 / _STUDENT)
         jacobian = fit.jacobian(excitations) * (weights * fit.noise(predicted) / noise)[:, None]
         gradient = jacobian.T @ (weights * residuals)
@@ -184,9 +217,8 @@ def _with_noise(fit: PowerFit, excitations: Complexes, powers: Reals) -> PowerFi
     predicted = fit.power(fit.field(excitations))
     jacobian = fit.jacobian(excitations)
     leverage = ((jacobian @ fit.covariance(excitations)) * jacobian).sum(axis=1)
-    squares = (np.sqrt(powers) - np.sqrt(predicted)) ** 2 / np.clip(1 - leverage, 0.02, 1) + 1e-12
-    # The power at which the two parts are equal. Readings deeper than the first are never trusted for more.
-    crossings = np.geomspace(0.01, 100, 13)[:, None] * predicted.mean()
+    squares = (np.sqrt(powers) - np.sqrt(predicted)) ** 2 / np.clip(1 - leverage, _LEAST_FREEDOM, 1) + 1e-12
+    crossings = _CROSSINGS[:, None] * predicted.mean()
     shapes = predicted + crossings
     scales = np.median(squares / shapes, axis=1, keepdims=True) * 2
     for _ in range(10):

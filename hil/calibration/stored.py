@@ -37,6 +37,7 @@ def write_calibration(path: PathLike, calibration: Calibration) -> Path:
         **{key: getattr(calibration, key) for key in ("date", "method", "readings", "frequency_hz", "rejected")},
         **{key: getattr(calibration, key) for key in ("residual_db", "uncertainty_deg", "uncertainty_db")},
         "source_deg": [calibration.source.theta_deg, calibration.source.phi_deg],
+        "range_m": calibration.range_m,
         "dead_elements": [element + 1 for element in calibration.dead_elements],
         "channel_gains": to_pairs(calibration.channel_gains),
         "array": {
@@ -101,8 +102,15 @@ def _calibration(record: dict[str, Any]) -> Calibration:
         dead_elements=tuple(number - 1 for number in dead),
         wiring=_value(record, "wiring", dict),
         rejected=None if record.get("rejected") is None else _value(record, "rejected", str),
+        range_m=None if record.get("range_m") is None else _range_m(record),
         **tables,
     )
+
+
+def _range_m(record: dict[str, Any]) -> float:
+    if (range_m := float(_reals(record, "range_m", ()))) <= 0:
+        raise InputError('"range_m" should be above zero, or null for a source in the far field.')
+    return range_m
 
 
 def _value(record: dict[str, Any], key: str, kind: type) -> Any:

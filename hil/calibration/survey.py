@@ -9,13 +9,21 @@ from hil.acquisition import BudgetSpentError
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.calibration.estimate import Estimate, residual_db
 from hil.calibration.probing import Prober, TooFewReadingsError
-from hil.calibration.retrieval import PowerFit, distance, refine, retrieve
+from hil.calibration.retrieval import DISTINCT, PowerFit, distance, refine, retrieve
 
 _BATCH = 64
 _POOR_FIT = 0.15
 """The share of the readings' variance, left unexplained, at which a fit is no longer believed."""
 _COARSE_RAD = np.radians(20)
 """A stuck bit of this weight or more would spoil the fit of the other elements, so the fit looks for it."""
+_RIVAL_ODDS = 5.0
+"""A different fit within these log-odds of the best, 150 to 1, makes the answer ambiguous."""
+_STUCK_ODDS = 10.0
+"""The log-odds by which a stuck bit must improve the fit. Hundreds of bits are tried, so chance gives about 5."""
+_SMALL_ARRAY = 8
+"""Up to so many elements, one stuck bit spoils the whole first fit."""
+_FAINT = 0.03
+"""An element this far below the strongest, 30 dB, does not help to tell the others apart."""
 
 
 def fewest_readings(elements: int) -> int:
@@ -60,7 +68,7 @@ class Survey:
                 f"One steady source does not explain the readings ({residual:.1f} dB rms is left). Switch other "
                 "sources off, check the shifters' bits and the settling time, or allow more readings."
             )
-        elif np.sum(estimate.seen & (np.abs(fit.responses) > 0.03 * np.abs(fit.responses).max())) < 3:
+        elif np.sum(estimate.seen & (np.abs(fit.responses) > _FAINT * np.abs(fit.responses).max())) < 3:
             objection = "Fewer than three elements show in the readings, and power alone cannot tell two apart."
         elif self.ambiguous:
             objection = "Quite different channel gains explain the readings equally well. Allow more readings."
@@ -112,7 +120,11 @@ def _explain(codes: Integers, levels_dbm: Reals, states: Complexes, rng: np.rand
 
     def solved(table: Complexes, stuck: tuple[tuple[int, int], ...]) -> Survey:
         best, *others = retrieve(table[np.arange(len(table)), codes], powers, rng)
-        rivals = [fit for fit in others if fit.cost < best.cost + 5 and distance(fit.responses, best.responses) > 0.2]
+        rivals = [
+            fit
+            for fit in others
+            if fit.cost < best.cost + _RIVAL_ODDS and distance(fit.responses, best.responses) > DISTINCT
+        ]
         return Survey(codes, powers, unit_dbm, table, best, stuck, bool(rivals))
 
     result = solved(states, ())
@@ -123,13 +135,13 @@ def _explain(codes: Integers, levels_dbm: Reals, states: Complexes, rng: np.rand
             table[element] = table[element, np.arange(table.shape[1]) & ~(1 << bit)]
             trial = replace(result, states=table, stuck=(*result.stuck, (element, bit)))
             # In a small array one bad element can leave the first fit nowhere near, so it is no place to start.
-            if len(states) <= 8:
+            if len(states) <= _SMALL_ARRAY:
                 trials.append(solved(table, trial.stuck))
             else:
                 trials.append(replace(trial, fit=refine(start, trial.excitations(), powers)))
         best = min(trials, key=lambda each: each.fit.cost, default=result)
         # Where readings are few, some wrong table always fits a little better.
-        if best.fit.cost > result.fit.cost - 10 * len(codes) / (len(codes) - 2 * len(states)):
+        if best.fit.cost > result.fit.cost - _STUCK_ODDS * len(codes) / (len(codes) - 2 * len(states)):
             break
         result = best
     return result
@@ -154,7 +166,7 @@ def _suspects(result: Survey) -> list[tuple[int, int, PowerFit]]:
             terms[element] = complex(*parts)
             found.append((float(np.sum((without - basis @ parts) ** 2)), element, bit, replace(fit, terms=terms)))
     found.sort(key=lambda each: each[0])
-    if len(result.states) <= 8 and result.unexplained > 0.01:
+    if len(result.states) <= _SMALL_ARRAY and result.unexplained > 0.01:
         return [each[1:] for each in found[:8]]
     return [each[1:] for each in found[:2] if each[0] < misfit @ misfit]
 

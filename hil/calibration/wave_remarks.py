@@ -1,7 +1,9 @@
-"""A calibration absorbs a wiring fault or a misplaced source, and is then right in one direction only."""
+"""A calibration absorbs a wiring fault or a misplaced source, and is then right for that one place only."""
 
 import numpy as np
 
+from hil.arrays import Direction
+from hil.calibration.curvature import curve_rad, fitted_curvature
 from hil.calibration.estimate import DEAD_BELOW
 from hil.calibration.record import Calibration
 from hil.calibration.wavefront import read_wiring, tilted_source
@@ -9,21 +11,47 @@ from hil.devices import Rig
 
 
 def wave_remarks(calibration: Calibration, rig: Rig) -> list[str]:
-    """A sentence on what the phases of the gains suggest, if they suggest a mistake."""
+    """Sentences on what the phases of the gains suggest, if they suggest a mistake."""
     alive = np.abs(calibration.channel_gains) >= DEAD_BELOW
     gains, model = calibration.channel_gains[alive], calibration.model_response[alive]
-    positions_rad = rig.array.wavenumber_rad_m * rig.array.positions_m[alive]
+    source, wavenumber = calibration.source, rig.array.wavenumber_rad_m
+    positions_rad = wavenumber * rig.array.positions_m[alive]
+    assumed = 1 / (wavenumber * calibration.range_m) if calibration.range_m else 0.0
+    assumed_rad = curve_rad(positions_rad, source, assumed)
+    # The curve depends on the direction, and would itself pass for a tilt or for swaps, so it is taken out first.
+    towards = tilted_source(gains, positions_rad, source) or source
+    tilt_rad = positions_rad @ (towards.vector - source.vector) + curve_rad(positions_rad, towards, assumed)
+    curvature = fitted_curvature(gains * np.exp(1j * (assumed_rad - tilt_rad)), positions_rad, towards, assumed)
     remarks = []
+    if curvature is not None:
+        bend_rad = curve_rad(positions_rad, towards, curvature) - assumed_rad
+        gains = gains * np.exp(-1j * bend_rad)
+        remarks.append(_curve_remark(np.degrees(np.ptp(bend_rad)), 1 / (wavenumber * curvature) if curvature else None))
+    model = model * np.exp(1j * assumed_rad)
     if len(gains) >= 3 and read_wiring(gains * model, model, positions_rad).faulty:
         remarks.append(
             "The phases look like swapped elements, a reversed phase sense or a mirrored source. Run hil check."
         )
-    elif other := tilted_source(gains, positions_rad, calibration.source):
-        place = f"{other.theta_deg:.0f},{other.phi_deg:.0f}"
-        remarks.append(
-            f"The gains hold a tilt, as if the wave came from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}) and "
-            f"not from {calibration.source}. Unless the feed does that, every beam will be off by "
-            f"{other.separation_deg(calibration.source):.0f} degrees. If the source is there, calibrate again with "
-            f"--source {place}."
-        )
+    elif other := tilted_source(gains, positions_rad, source):
+        remarks.append(_tilt_remark(other, source))
     return remarks
+
+
+def _curve_remark(curve_deg: float, range_m: float | None) -> str:
+    place, option = "in the far field", "without --range-m"
+    if range_m is not None:
+        rounded = float(f"{range_m:.3g}")
+        place, option = f"about {rounded:g} m away", f"with --range-m {rounded:g}"
+    return (
+        f"The gains hold a curve of {curve_deg:.0f} degrees, as if the source were {place}. Unless the feed does "
+        f"that, every beam will be out of focus. Measure the distance, and if it agrees, calibrate again {option}."
+    )
+
+
+def _tilt_remark(other: Direction, source: Direction) -> str:
+    return (
+        f"The gains hold a tilt, as if the wave came from near ({other.theta_deg:.0f}, {other.phi_deg:.0f}) and "
+        f"not from {source}. Unless the feed does that, every beam will be off by "
+        f"{other.separation_deg(source):.0f} degrees. If the source is there, calibrate again with "
+        f"--source {other.theta_deg:.0f},{other.phi_deg:.0f}."
+    )

@@ -21,6 +21,9 @@ _POINTING_RAD = np.radians(1.5)
 _LEAST_TILT_RAD = np.radians(2.0)
 """A source is seldom placed better than this, so a smaller tilt is not worth a warning."""
 _TILT_CHANCE = 0.02
+"""How often the channels' own errors may be mistaken for a tilt."""
+_LEAST_GAP_RAD = np.radians(15)
+"""Cables of one batch differ by this much, so a smaller phase shows neither a swap nor a stray."""
 _OUTLYING = 5.0
 """An element whose phase is so many times the spread from the wave does not follow it."""
 _SURE = 4.0
@@ -77,8 +80,8 @@ def read_wiring(measured: Complexes, expected: Complexes, positions_rad: Reals) 
     mirrored = True if lead > _SURE else False if lead < -_SURE - _FAULT_COST else None
     # With the sense in doubt, swaps that the straight account needs are a fault under either.
     swapped = mirror.swapped if mirrored else straight.swapped
-    blind = int(np.sum(gaps < max(5 * best.spread_rad, np.radians(15))))
-    strays = np.flatnonzero(np.abs(best.residuals) > max(_OUTLYING * best.spread_rad, np.radians(15)))
+    blind = int(np.sum(gaps < max(5 * best.spread_rad, _LEAST_GAP_RAD)))
+    strays = np.flatnonzero(np.abs(best.residuals) > max(_OUTLYING * best.spread_rad, _LEAST_GAP_RAD))
     spare = max(len(measured) - 1 - tilts.shape[1], 1)
     left_deg = float(np.degrees(np.linalg.norm(best.residuals) / np.sqrt(spare)))
     return Wiring(evidence, float(np.degrees(best.spread_rad)), mirrored, swapped, blind, left_deg, (*strays.tolist(),))

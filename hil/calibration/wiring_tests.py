@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.arrays import Direction
+from hil.arrays.near_field import at_range, split_range
 from hil.arrays.types import Complexes, Integers
 from hil.calibration.estimate import named
 from hil.calibration.findings import Fault, Findings
@@ -63,8 +64,11 @@ def _best_account(
         if (since := read(corrected, model)).faulty:
             accounts.append(since)
         # One that was there already is part of those gains, and shows only in how the phases move with the source.
-        if not np.allclose(model, stored.model_response, atol=1e-3 * np.abs(model).max()):
-            accounts.append(read(corrected * stored.model_response.conj(), model * stored.model_response.conj()))
+        then = at_range(split_range(rig.array)[0], stored.range_m).response(
+            stored.source.theta_deg, stored.source.phi_deg
+        )
+        if not np.allclose(model, then, atol=1e-3 * np.abs(model).max()):
+            accounts.append(read(corrected * then.conj(), model * then.conj()))
     return max(accounts, key=lambda each: each.evidence)
 
 

@@ -13,9 +13,10 @@ from hil.calibration import Calibration, CalibrationRun, calibrate, write_calibr
 from hil.calibration.calibrating import DEFAULT_TOLERANCE_DEG, METHODS
 from hil.calibration.phaser_files import read_phaser_calibration
 from hil.calibration.stored import check_destination
-from hil.cli.options import RigPath, Seed, Settle, Source, Tolerance, command_rig
+from hil.cli.options import Range, RigPath, Seed, Settle, Source, Tolerance, command_rig
 from hil.cli.output import Result, deferred_progress, finished, table
 from hil.devices import Rig
+from hil.errors import InputError
 from hil.hardware_state import hardware_now
 from hil.rig.loading import calibration_path
 
@@ -31,6 +32,7 @@ def command(
         typer.Option(metavar="N", help="A hard cap on meter readings.  [default: 8 an element; vector: every state]"),
     ] = None,
     source: Source = None,
+    range_m: Range = None,
     tolerance_deg: Tolerance = DEFAULT_TOLERANCE_DEG,
     settle_s: Settle = 0.0,
     seed: Seed = None,
@@ -42,9 +44,12 @@ def command(
     rig = command_rig(rig_file, calibration="optional")
     direction = None if source is None else Direction.parse(source)
     if from_phaser is not None:
+        if range_m is not None:
+            raise InputError("--range-m is for a measurement, and --from-phaser measures nothing. Leave one out.")
         return _imported(rig, from_phaser, direction, out)
     with deferred_progress("Reading") as on_reading:
         options: dict[str, Any] = {"method": method, "readings": readings, "tolerance_deg": tolerance_deg, "seed": seed}
+        options |= {"range_m": range_m}
         run = finished(
             lambda: calibrate(rig, source=direction, settle_s=settle_s, out=out, on_reading=on_reading, **options)
         )
@@ -55,6 +60,7 @@ def command(
         **{key: getattr(run, key) for key in ("notes", "seed", "file")},
         "dead_elements": [element + 1 for element in calibration.dead_elements],
         "source_deg": calibration.source,
+        "range_m": calibration.range_m,
         "rejected": calibration.rejected is not None,
     }
     return Result(data, _text(run, rig, out, assumed=source is None), run.shortfall)
@@ -79,6 +85,7 @@ def _text(run: CalibrationRun, rig: Rig, out: Path, assumed: bool) -> str:
     rows = [
         ("Method", calibration.method),
         ("Source", f"{calibration.source}" + ", assumed from look_deg. If it is elsewhere, give --source." * assumed),
+        ("Range", f"{calibration.range_m:g} m" if calibration.range_m else "far field. If it is near, give --range-m."),
         ("Readings", f"{run.readings}{lost}"),
         ("Residual", f"{calibration.residual_db:.3f} dB rms"),
         ("Uncertainty", f"{calibration.uncertainty_deg:.2f} deg and {calibration.uncertainty_db:.3f} dB rms"),

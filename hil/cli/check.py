@@ -7,7 +7,7 @@ import typer
 
 from hil.arrays import Direction
 from hil.calibration import Checkup, check
-from hil.cli.options import RigPath, Seed, Settle, Source, command_rig
+from hil.cli.options import Range, RigPath, Seed, Settle, Source, command_rig, command_wire
 from hil.cli.output import Result, deferred_progress, table
 from hil.hardware_state import hardware_now
 from hil.rig.loading import calibration_path
@@ -16,6 +16,7 @@ from hil.rig.loading import calibration_path
 def command(
     rig_file: RigPath,
     source: Source = None,
+    range_m: Range = None,
     readings: Annotated[
         int | None, typer.Option(metavar="N", help="A hard cap on meter readings.  [default: as the tests need]")
     ] = None,
@@ -26,9 +27,20 @@ def command(
     rig = command_rig(rig_file, calibration="optional")
     with deferred_progress("Reading") as on_reading:
         direction = None if source is None else Direction.parse(source)
-        result = check(rig, readings=readings, source=direction, settle_s=settle_s, seed=seed, on_reading=on_reading)
+        result = check(
+            rig,
+            readings=readings,
+            source=direction,
+            range_m=range_m,
+            settle_s=settle_s,
+            seed=seed,
+            on_reading=on_reading,
+        )
     named = calibration_path(rig) is not None
     calibration = "in use" if rig.calibrated else "missing or stale, so not used" if named else "none"
+    if (wire := command_wire.get()) and wire.dry_run:
+        data = {**_data(Checkup({})), "calibration": calibration}
+        return Result(data, "No device was reached, so nothing was tested.")
     count = len(result.faults)
     shortfall = f"{count} fault{'s' * (count > 1)} found." if count else None
     return Result({**_data(result), "calibration": calibration}, _text(result, calibration), shortfall)

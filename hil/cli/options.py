@@ -23,6 +23,8 @@ Look = Annotated[
     typer.Option(metavar="T,P", help="The wanted direction. A line takes one signed angle too.  [default: look_deg]"),
 ]
 Source = Annotated[str | None, typer.Option(metavar="T,P", help="Where the one source is.  [default: look_deg]")]
+Range = Annotated[float | None, typer.Option(metavar="R", help="Metres from the origin.  [default: the far field]")]
+Bandwidth = Annotated[float, typer.Option(metavar="B", help="Hold the nulls across this band, and report the worst.")]
 Settle = Annotated[float, typer.Option(metavar="X", help="Extra wait between a latch and its reading.")]
 Tolerance = Annotated[float, typer.Option(metavar="X", help="Exit with 4 if the estimated rms phase error is larger.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result: .png, .svg or .pdf.")]

@@ -13,13 +13,15 @@ from hil.acquisition import apply_codes
 from hil.arrays import Direction, excitation, sidelobe_db
 from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.units import field_db
-from hil.cli.beam_notes import ambiguity_notes, closing_notes
+from hil.cli.beam_notes import ambiguity_notes, closing_notes, condition_notes
 from hil.cli.options import (
     Apply,
+    Bandwidth,
     Csv,
     Elements,
     Look,
     Plot,
+    Range,
     RigPath,
     Seed,
     check_outputs,
@@ -58,6 +60,8 @@ def command(
         list[str] | None, typer.Option(metavar="T,P:T,P", help="Null all between two corners. Repeatable.")
     ] = None,
     look: Look = None,
+    range_m: Range = None,
+    bandwidth_hz: Bandwidth = 0.0,
     depth_db: Annotated[float, _number("The level, from the beam, that each null must reach.")] = -60.0,
     max_phase_deg: Annotated[float | None, _number("Largest phase change either way.")] = None,
     beamwidth_deg: Annotated[float | None, _number("Widest half-power beam.  [default: about as quiescent]")] = None,
@@ -110,6 +114,8 @@ def command(
         main_lobe_deg=main_lobe_deg,
         max_sidelobe_db=max_sidelobe_db,
         max_loss_db=max_loss_db,
+        range_m=range_m,
+        bandwidth_hz=bandwidth_hz,
     )
     seed = int(np.random.default_rng().integers(2**31)) if seed is None and solver == "bat" else seed
     bat_options = {"population": population, "iterations": iterations, "threshold": threshold}
@@ -138,7 +144,7 @@ def command(
     if codes:
         data |= {**codes.as_json(), "rounded_null_depth_db": rounded_db}
     if codes and not quantized:
-        data["rounded_sidelobe_db"] = sidelobe_db(rig.array, rig.quantizer.weights(codes), problem.look)
+        data["rounded_sidelobe_db"] = sidelobe_db(problem.array, rig.quantizer.weights(codes), problem.look)
     if solver == "bat":
         data["seed"] = seed
     if gain_error_db is not None or phase_error_deg is not None:
@@ -176,7 +182,7 @@ def _rounded(rig: Rig, result: Synthesis, needed: bool) -> Codes | None:
     problem = result.problem
     try:
         window = code_window(problem, rig.quantizer)
-        return round_codes(rig.array, rig.quantizer, result.weights, problem.look, window=window)
+        return round_codes(problem.array, rig.quantizer, result.weights, problem.look, window=window)
     except InputError as error:
         if needed:
             raise
@@ -196,6 +202,8 @@ def _figures(result: Synthesis) -> dict[str, Any]:
         "mirror_nulls_deg": [each for each in mirrors if isinstance(each, Direction)],
         "mirror_sectors_deg": [[each.first, each.second] for each in mirrors if isinstance(each, Sector)],
         "ambiguous_with_deg": ambiguous_with(result.problem.array, result.problem.look),
+        "range_m": result.problem.range_m,
+        "bandwidth_hz": result.problem.bandwidth_hz,
         "reached": result.reached,
     }
 
@@ -248,5 +256,5 @@ def _text(result: Synthesis, codes: Codes | None, data: dict[str, Any]) -> str:
         cells = [[f"{cell:z.3f}" if isinstance(cell, float) else cell for cell in line] for line in lines]
         listed = table([list(columns), *cells], ">")
     endings = ambiguity_notes(result.problem.array, data["ambiguous_with_deg"])
-    endings += closing_notes(data)
+    endings += condition_notes(data) + closing_notes(data)
     return "\n".join([listed, "", table(rows, "<<"), *endings])

@@ -10,13 +10,14 @@ import numpy as np
 import typer
 
 from hil.acquisition import apply_codes
-from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, null_depth_db, sidelobe_db
+from hil.arrays import Direction, beamwidth_deg, directivity_dbi, excitation, sidelobe_db
 from hil.arrays.ambiguity import ambiguous_with
 from hil.arrays.directions import sphere_quadrature, split_angles
+from hil.arrays.near_field import at_range
 from hil.arrays.types import Complexes, Reals
 from hil.arrays.units import field_db, power_db
-from hil.cli.beam_notes import ambiguity_notes, closing_notes
-from hil.cli.options import Apply, Csv, Look, Plot, RigPath, check_outputs, command_rig, command_wire
+from hil.cli.beam_notes import ambiguity_notes, closing_notes, condition_notes
+from hil.cli.options import Apply, Bandwidth, Csv, Look, Plot, Range, RigPath, check_outputs, command_rig, command_wire
 from hil.cli.output import Result, saved, table
 from hil.cli.weights_request import METHODS, Request, Scene, chosen_method, on_live_channels, parse_constraint, solve
 from hil.devices import Rig
@@ -30,6 +31,7 @@ from hil.quantization.amplitudes import warn_of_amplitudes
 from hil.quantization.code_search import round_codes
 from hil.reports.plot_name import check_plot_name
 from hil.weights import divergences_deg, reception, sinr_db, sir_db
+from hil.weights.band import band_responses
 from hil.weights.emitters import ALGORITHMS, arrivals
 from hil.weights.solvers import DEFAULT_INR_DB
 
@@ -46,6 +48,8 @@ def command(
     ] = None,
     look: Look = None,
     null: Annotated[list[str] | None, typer.Option(metavar="T,P", help="A direction to null. Repeatable.")] = None,
+    range_m: Range = None,
+    bandwidth_hz: Bandwidth = 0.0,
     keep_taper: Annotated[bool, typer.Option("--keep-taper", help="nsb: stay near the rig's tapered beam.")] = False,
     compensate: Annotated[bool, typer.Option("--compensate", help="steer: undo the coupling matrix.")] = False,
     any_polarization: Annotated[
@@ -113,11 +117,16 @@ def command(
     csv_layout, plot_kind = csv_layout or LAYOUTS[0], plot_kind or "cut"
     if csv_layout not in LAYOUTS:
         raise InputError(f'There is no layout "{csv_layout}". {suggest(csv_layout, LAYOUTS)}')
+    if emitters and (range_m is not None or bandwidth_hz):
+        raise InputError("--emitters describes far, narrow sources, so leave out --range-m and --bandwidth-hz.")
+    if bandwidth_hz and not null:
+        raise InputError("--bandwidth-hz is the width of the nulls, so it needs --null.")
     check_table_name(csv)
     check_plot_name(plot)
     check_outputs(csv, plot)
     rig = command_rig(rig_file)
     request = _request(rig, method, look, null or [], options)
+    request = replace(request, array=at_range(request.array, range_m), bandwidth_hz=bandwidth_hz)
     if from_file is None:
         weights = solve(on_live_channels(request, rig.calibrated.dead_elements) if rig.calibrated else request)
         if method != "steer" and np.ptp(rig.array.taper) and not keep_taper:
@@ -130,7 +139,7 @@ def command(
         beams["from the codes"] = rig.quantizer.weights(codes)
     shown = beams["from the codes"] if quantized else weights
     data = {"method": method, "look_deg": request.look, "nulls_deg": request.nulls, "excitation": excitation(shown)}
-    data |= _merits(request, shown, metrics)
+    data |= {"range_m": range_m, "bandwidth_hz": bandwidth_hz, **_merits(request, shown, metrics)}
     if codes is not None and not quantized and (metrics or apply):
         # The codes are what the hardware gets, so the figures are theirs. The nulls' table shows both already.
         coded = {
@@ -141,9 +150,9 @@ def command(
         data |= {"ideal": {key: data[key] for key in coded}, **coded}
     if codes is not None:
         data |= codes.as_json()
-        data["codes_depths_db"] = null_depth_db(request.array, beams["from the codes"], request.look, request.nulls)
+        data["codes_depths_db"] = request.depths_db(beams["from the codes"])
     data["ambiguous_with_deg"] = twins = ambiguous_with(request.array, request.look)
-    _warn(data, null_depth_db(request.array, weights, request.look, request.nulls), quantized)
+    _warn(data, request.depths_db(weights), quantized)
     if plot is not None:
         from hil.reports.beam_plots import draw_beam
         from hil.reports.figures import save_figure
@@ -154,7 +163,7 @@ def command(
     if apply and codes is not None:
         apply_codes(rig, codes)
     data |= {"csv": csv, "plot": plot, "applied": apply and not getattr(command_wire.get(), "dry_run", False)}
-    return Result(data, _text(data, codes, ambiguity_notes(request.array, twins)))
+    return Result(data, _text(data, codes, ambiguity_notes(rig.array, twins)))
 
 
 def _request(rig: Rig, method: str, look: str | None, nulls: list[str], options: dict[str, Any]) -> Request:
@@ -199,12 +208,17 @@ def _codes(rig: Rig, request: Request, weights: Complexes, search: bool) -> Code
         responses /= np.abs(responses).max() or 1
     elif "any_polarization" in request.options:
         responses = array.fields(*split_angles(request.nulls)).swapaxes(1, 2).reshape(-1, array.elements)
+    if request.bandwidth_hz:
+        angles = np.column_stack(split_angles(request.nulls))
+        responses = array.response(*angles.T) if responses is None else responses
+        angles = np.repeat(angles, len(responses) // len(angles), axis=0)
+        responses = band_responses(array, responses, angles, request.bandwidth_hz).reshape(-1, array.elements)
     return search_codes(array, quantizer, weights, request.look, request.nulls, null_responses=responses)
 
 
 def _merits(request: Request, weights: Complexes, everything: bool) -> dict[str, Any]:
     array, look, nulls = request.array, request.look, request.nulls
-    depths_db = null_depth_db(array, weights, look, nulls)
+    depths_db = request.depths_db(weights)
     merits: dict[str, Any] = {"null_depth_db": max(depths_db, default=None), "depths_db": depths_db}
     response = array.response(look.theta_deg, look.phi_deg)
     best = np.vdot(response, response).real * np.vdot(weights, weights).real
@@ -221,7 +235,8 @@ def _merits(request: Request, weights: Complexes, everything: bool) -> dict[str,
             merits["directivity_dbi"] = directivity_dbi(array, weights, look)
         if scene is None:
             inr_db = request.options.get("inr_db", DEFAULT_INR_DB)
-            merits["sinr_db"] = float(sinr_db(array, weights, look, nulls, inr_db=inr_db))
+            if not request.bandwidth_hz:
+                merits["sinr_db"] = float(sinr_db(array, weights, look, nulls, inr_db=inr_db))
         merits["look_divergence_deg"], merits["null_divergence_deg"] = divergences_deg(array, weights, look, nulls)
     return merits
 
@@ -258,7 +273,7 @@ def _text(data: dict[str, Any], codes: Codes | None, notes: list[str]) -> str:
         (title, *(", ".join(_figures(each[key])) for each in columns)) for key, title in titles.items() if key in data
     ]
     parts.append(table([("", "from the codes", "ideal")] * ("ideal" in data) + rows))
-    notes = notes + closing_notes(data)
+    notes = notes + condition_notes(data) + closing_notes(data)
     return "\n\n".join([*parts, "\n".join(notes)]).rstrip()
 
 

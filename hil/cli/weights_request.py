@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from hil.arrays import Array, Coupled, Direction, compensate
-from hil.arrays.types import Complexes, Integers
+from hil.arrays.near_field import at_range, split_range
+from hil.arrays.types import Complexes, Integers, Reals
 from hil.errors import InputError, suggest
 from hil.weights import Emitter, Noise, lcmv, max_sir, mvdr, null_steering, steer
+from hil.weights.band import band_depth_db
 from hil.weights.solvers import DEFAULT_INR_DB
 
 METHODS = {
@@ -38,6 +40,11 @@ class Request:
     nulls: list[Direction]
     options: dict[str, Any] = field(default_factory=dict)
     """Those that were given, with files read."""
+    bandwidth_hz: float = 0.0
+
+    def depths_db(self, weights: Complexes) -> Reals:
+        """The level of each null, at its worst in the band."""
+        return band_depth_db(self.array, weights, self.look, self.nulls, self.bandwidth_hz)
 
     @property
     def scene(self) -> Scene | None:
@@ -91,16 +98,19 @@ def on_live_channels(request: Request, dead: Integers) -> Request:
         "The calibration found no signal on element %s. The weights use the others only.",
         ", ".join(map(str, dead + 1)),
     )
-    array, options = request.array, dict(request.options)
+    (array, range_m), options = split_range(request.array), dict(request.options)
     alive = ~np.isin(np.arange(array.elements), dead)
     if (measured := options.get("covariance")) is not None:
         options["covariance"] = measured * np.outer(alive, alive) + np.diag(~alive * measured.diagonal()[alive].mean())
     deaf = Coupled(np.diag(alive).astype(complex), array.model)
-    return replace(request, array=replace(array, taper=array.taper * alive, model=deaf), options=options)
+    return replace(
+        request, array=at_range(replace(array, taper=array.taper * alive, model=deaf), range_m), options=options
+    )
 
 
 def solve(request: Request) -> Complexes:
     array, look, nulls, options = request.array, request.look, request.nulls, request.options
+    band_hz = request.bandwidth_hz
     measured = {"covariance": options.get("covariance"), "loading": options.get("loading", 0.0)}
     if request.method == "steer":
         if nulls:
@@ -109,27 +119,37 @@ def solve(request: Request) -> Complexes:
     if request.method == "lcmv":
         constraints = [(look, 1), *((each, 0) for each in nulls), *options.get("constraint", ())]
         directions, responses = zip(*constraints, strict=True)
-        return lcmv(array, directions, responses, **measured)
+        return lcmv(array, directions, responses, bandwidth_hz=band_hz, **measured)
     if (scene := request.scene) is not None:
         interferers = scene.interferers if measured["covariance"] is None else []
         algorithm = options.get("algorithm", "generalized")
         return max_sir(array, scene.wanted, interferers, scene.noise, algorithm=algorithm, **measured)
     if request.method == "nsb" or options.get("any_polarization"):
         quiescent = steer(array, look) if options.get("keep_taper") else None
-        weights = null_steering(array, look, nulls, quiescent=quiescent, any_polarization="any_polarization" in options)
+        weights = null_steering(
+            array,
+            look,
+            nulls,
+            quiescent=quiescent,
+            any_polarization="any_polarization" in options,
+            bandwidth_hz=band_hz,
+        )
     else:
         if nulls and measured["covariance"] is not None:
             _log.warning("The covariance decides the nulls. The levels at --null are only reported; lcmv forces them.")
-            nulls = []
-        weights = mvdr(array, look, nulls, inr_db=options.get("inr_db", DEFAULT_INR_DB), **measured)
+            nulls, band_hz = [], 0.0
+        weights = mvdr(
+            array, look, nulls, inr_db=options.get("inr_db", DEFAULT_INR_DB), bandwidth_hz=band_hz, **measured
+        )
     return np.asarray(weights / np.linalg.norm(weights)) if request.method == "max-sir" else weights
 
 
 def _compensated(array: Array, look: Direction) -> Complexes:
     """The steered beam of the elements as they would be alone, with the coupling undone."""
     response = array.response(look.theta_deg, look.phi_deg)
-    alone = compensate(array, np.eye(array.elements)).conj() @ response
-    weights = compensate(array, array.taper * np.exp(1j * np.angle(alone)))
+    far = split_range(array)[0]
+    alone = compensate(far, np.eye(array.elements)).conj() @ response
+    weights = compensate(far, array.taper * np.exp(1j * np.angle(alone)))
     if not abs(gain := np.vdot(response, weights)) > 1e-12:
         raise InputError(f"The array has no response towards the look direction {look}.")
     return np.asarray(weights / gain)

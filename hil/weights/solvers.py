@@ -14,6 +14,7 @@ from hil.arrays.patterns import checked_weights
 from hil.arrays.types import Complexes, Reals
 from hil.errors import InputError
 from hil.weights.algebra import LEAST_RESIDUE, by_normal_equations, least_norm, without
+from hil.weights.band import band_responses, widened
 from hil.weights.covariance import as_covariance, check_loading, factorized, lapack
 from hil.weights.problems import (
     Directions,
@@ -47,12 +48,13 @@ def null_steering(
     *,
     quiescent: ArrayLike | None = None,
     any_polarization: bool = False,
+    bandwidth_hz: float = 0.0,
 ) -> Complexes:
     """The shortest w with w^H a = 1 at ``look`` and 0 at each null: w = A (A^H A)^-1 e1.
 
     With ``quiescent`` weights, such as those of ``steer``, it changes them as little as the nulls allow, which
     keeps a taper's low sidelobes. With ``any_polarization``, both components are nulled, which may take two
-    degrees of freedom for each null.
+    degrees of freedom for each null. With ``bandwidth_hz``, each null takes as many more as hold it across that band.
 
     >>> from hil.arrays import Direction, pattern
     >>> array = Array.linear(8, spacing_wavelengths=0.5, frequency_hz=1e9)
@@ -60,7 +62,7 @@ def null_steering(
     >>> abs(pattern(array, w, [10, 40], 0)).round(9)
     array([1., 0.])
     """
-    return _from_directions(array, look_and_nulls(look, nulls), None, quiescent, any_polarization)
+    return _from_directions(array, look_and_nulls(look, nulls), None, quiescent, any_polarization, bandwidth_hz)
 
 
 def mvdr(
@@ -71,16 +73,20 @@ def mvdr(
     covariance: ArrayLike | None = None,
     inr_db: ArrayLike = DEFAULT_INR_DB,
     loading: float = 0.0,
+    bandwidth_hz: float = 0.0,
 ) -> Complexes:
     """The w of least output power with w^H a = 1 at ``look``: R^-1 a / (a^H R^-1 a) (Capon 1969).
 
     Give either the interferers' directions, with ``inr_db``, their power over the noise at the average element
     (one value, or one for each); or ``covariance``, the mean of x x^H. ``loading`` times the mean channel power
-    is added to its diagonal.
+    is added to its diagonal. Each interferer's power is spread evenly over ``bandwidth_hz``.
     """
     if covariance is None:
         angles = look_and_nulls(look, nulls)
-        return _from_directions(array, angles, _noise_over_power(inr_db, angles, loading) / array.elements, None)
+        noise = _noise_over_power(inr_db, angles, loading) / array.elements
+        return _from_directions(array, angles, noise, None, bandwidth_hz=bandwidth_hz)
+    if bandwidth_hz:
+        raise InputError("A covariance holds the interferers' band already. Leave bandwidth_hz out, or use lcmv.")
     if nulls != () if isinstance(nulls, tuple) else as_angles(nulls, "nulls").size:
         raise InputError("Give mvdr either nulls or a covariance. For fixed nulls as well as a covariance, use lcmv.")
     angles = look_and_nulls(look, ())[..., 0, :]
@@ -108,11 +114,12 @@ def lcmv(
     *,
     covariance: ArrayLike | None = None,
     loading: float = 0.0,
+    bandwidth_hz: float = 0.0,
 ) -> Complexes:
     """The w of least output power with w^H a = response in each direction (Frost 1972).
 
     ``directions`` has shape (..., constraints, 2) and ``responses`` (..., constraints); 0 makes a null. Without
-    ``covariance``, the noise is white. ``loading`` is as for ``mvdr``.
+    ``covariance``, the noise is white. ``loading`` is as for ``mvdr``. The nulls hold across ``bandwidth_hz``.
     """
     angles = np.atleast_2d(as_angles(directions, "directions"))
     wanted, count = np.atleast_1d(np.asarray(responses, dtype=complex)), angles.shape[-2]
@@ -133,15 +140,20 @@ def lcmv(
     for index in np.ndindex(stack):
         try:
             lower = None if matrix is None else factorized(_stacked(matrix, stack, 2)[index], loading)
-            weights[index] = _constrained(vectors[index], angles[index], wanted[index], lower)
+            weights[index] = _constrained(array, vectors[index], angles[index], wanted[index], lower, bandwidth_hz)
         except InputError as error:
             raise InputError(f"{in_problem(index)}{error}") from None
     return weights
 
 
-def _constrained(vectors: Complexes, angles: Reals, wanted: Complexes, lower: Complexes | None) -> Complexes:
+def _constrained(
+    array: Array, vectors: Complexes, angles: Reals, wanted: Complexes, lower: Complexes | None, bandwidth_hz: float
+) -> Complexes:
     roles = [f"{'constraint' if each else 'the null in constraint'} {n}" for n, each in enumerate(wanted, 1)]
     check_distinct(angles, roles)
+    if bandwidth_hz:
+        vectors, owners = widened(array, vectors, angles, wanted == 0, bandwidth_hz)
+        angles, roles, wanted = angles[owners], [roles[each] for each in owners], wanted[owners]
     for index in np.flatnonzero(wanted):
         rest = without(vectors[index], vectors[wanted == 0])
         if np.linalg.norm(rest) <= LEAST_RESIDUE * np.linalg.norm(vectors[index]):
@@ -164,10 +176,11 @@ def _from_directions(
     noise: Reals | float | None,
     quiescent: ArrayLike | None,
     any_polarization: bool = False,
+    bandwidth_hz: float = 0.0,
 ) -> Complexes:
     """``noise`` is the noise at one element over each interferer's power at all of them."""
     check_count(angles.shape[-2] - 1, array.elements)
-    if quiescent is None and not any_polarization:
+    if quiescent is None and not any_polarization and not bandwidth_hz:
         weights, trusted = _quickly(array, angles, noise)
         if trusted if trusted.ndim == 0 else trusted.all():
             return weights
@@ -182,7 +195,9 @@ def _from_directions(
             None if each is None else np.asarray(each)[index] for each in (quiescent, strengths)
         )
         try:
-            weights[index] = _factorizing(array, angles[index], start_here, strengths_here, any_polarization)
+            weights[index] = _factorizing(
+                array, angles[index], start_here, strengths_here, any_polarization, bandwidth_hz
+            )
         except InputError as error:
             raise InputError(f"{in_problem(index)}{error}") from None
     return weights
@@ -205,7 +220,12 @@ def _quickly(array: Array, angles: Reals, noise: Reals | float | None) -> tuple[
 
 
 def _factorizing(
-    array: Array, angles: Reals, start: Complexes | None, strengths: Reals | None, any_polarization: bool
+    array: Array,
+    angles: Reals,
+    start: Complexes | None,
+    strengths: Reals | None,
+    any_polarization: bool,
+    bandwidth_hz: float,
 ) -> Complexes:
     roles = ["the look direction", *(f"null {number}" for number in range(1, len(angles)))]
     check_distinct(angles, roles)
@@ -219,9 +239,16 @@ def _factorizing(
         vectors = np.concatenate([vectors[:1], fields.reshape(-1, array.elements)])
         both = (np.arange(len(vectors)) + 1) // 2
         angles, roles = angles[both], [roles[each] for each in both]
+    if bandwidth_hz and strengths is None:
+        vectors, owners = widened(array, vectors, angles, np.arange(len(vectors)) > 0, bandwidth_hz)
+        angles, roles = angles[owners], [roles[each] for each in owners]
     look, nulls = vectors[0], vectors[1:]
     if not np.linalg.norm(without(look, nulls)) > LEAST_RESIDUE * np.linalg.norm(look):
         raise inseparable(vectors, angles, roles, 0)
+    if bandwidth_hz and strengths is not None:
+        nulls = band_responses(array, nulls, angles[1:], bandwidth_hz)
+        count = nulls.shape[1]
+        nulls, strengths = nulls.reshape(-1, array.elements), np.repeat(strengths / count, count)
     weights = without(look if start is None else start, nulls, strengths)
     gain = np.vdot(look, weights)
     if not abs(gain) > LEAST_RESIDUE * np.linalg.norm(look) * np.linalg.norm(weights):

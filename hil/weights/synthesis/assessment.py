@@ -122,6 +122,8 @@ def _cause(problem: NullProblem, target: int, advice: str) -> str:
         limits.append(f"phase changes up to {problem.max_phase_deg:g} degrees")
     count = len(problem.adapting)
     means = f"{problem.control} control of {count} element{'s' * (count > 1)}, with {', '.join(limits)}"
+    if problem.bandwidth_hz:
+        means += f", across {problem.bandwidth_hz / 1e6:g} MHz"
     if sector:
         return f"It is too wide: that is the best found for {means}. Narrow it, ask for less depth, or ease a limit."
     return f"That is the best found for {means}. Ask for fewer nulls or less depth, or ease a limit."

@@ -49,12 +49,13 @@ class Fitness:
         unit = 1 / math.sqrt(np.mean(np.abs(problem.look_row) ** 2))
         lobe_deg = math.degrees(problem.main_lobe.chart.lobe.min())
         nulls = problem.attempted(max(4.0, round(lobe_deg)), 2000)[:2]
+        nulled = problem.null_rows(max(4.0, round(lobe_deg)), 2000)[0]
         theta, phi = _reference_directions(problem)
         others = unit * math.sqrt(_PAPER_ANGLES / len(theta)) * problem.rows(theta, phi)
         nearness = (unit_vectors(theta, phi) @ unit_vectors(*nulls).T).max(axis=1, initial=-1)
         others = others[nearness < math.cos(math.radians(0.5 * min(1.0, lobe_deg / 4)) * 0.99)]
-        rows = np.vstack([unit * math.sqrt(null_weight) * problem.rows(*nulls), others])
-        wanted = np.concatenate([np.zeros(len(nulls[0])), others @ problem.base])
+        rows = np.vstack([unit * math.sqrt(null_weight) * nulled, others])
+        wanted = np.concatenate([np.zeros(len(nulled)), others @ problem.base])
         reduced = np.asarray(np.linalg.qr(np.column_stack([rows, wanted]), mode="r"))
         return cls(reduced[:, :-1], reduced[:, -1])
 

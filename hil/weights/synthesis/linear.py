@@ -59,12 +59,12 @@ def cancel(
     With ``to_zero``, point nulls are made exact, and else only as deep as asked.
     """
     problem = freedom.problem
-    theta, phi, _ = problem.attempted(24, 1000)
-    if not theta.size:
+    rows = problem.null_rows(24, 1000)[0]
+    if not len(rows):
         return x
-    rows, depth = problem.rows(theta, phi), 10 ** ((depth_db or problem.depth_db) / 20)
-    goal = depth * (_BETWEEN_SAMPLES if problem.sectors else 0.999)
-    exact = to_zero and not problem.sectors
+    depth = 10 ** ((depth_db or problem.depth_db) / 20)
+    goal = depth * (0.999 if problem.pointlike else _BETWEEN_SAMPLES)
+    exact = to_zero and problem.pointlike
     # Least squares on y / sqrt(c) makes each element's share of a cancellation beam proportional to c.
     shares = freedom.resting_amplitudes if tapered else np.ones(len(freedom.first))
     shares = np.sqrt(shares / np.where(freedom.first == freedom.second, 1, 2))

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.arrays.directions import unit_vectors
 from hil.arrays.lobes import MainLobe
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.weights.synthesis.freedom import Freedom
@@ -44,14 +43,16 @@ class Minimax:
         most = int(np.clip(16_000_000 // problem.array.elements, 2000, 40_000))
         sides, ring = lobe.sidelobes(per_lobe, most), problem.main_lobe.rim(_POINTING_RING)
         ring = ring[:: max(1, len(ring) // 8)]
-        theta, phi, targets = problem.attempted(per_sector_lobe, most // 2)
+        nulls, waves, targets = problem.null_rows(per_sector_lobe, most // 2)
         points = np.vstack([sides, ring])
-        rows = np.vstack([chart.responses(points) / problem.look_field, problem.rows(theta, phi)])
+        rows = np.vstack([chart.responses(points) / problem.look_field, nulls])
         kinds = np.concatenate([np.full(len(sides), SIDELOBE), np.full(len(ring), POINTING), targets])
         # Zeros crowd together in a sector, so its samples count as further apart than they are.
-        places = np.vstack([np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), 4 * unit_vectors(theta, phi)])
+        places = np.vstack([np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), 4 * waves])
         places[kinds >= 0] /= chart.lobe.min()
-        margin_db = np.where(kinds >= len(problem.nulls), _SECTOR_MARGIN_DB, _POINT_MARGIN_DB)
+        margin_db = np.where(
+            (kinds >= len(problem.nulls)) | bool(problem.bandwidth_hz), _SECTOR_MARGIN_DB, _POINT_MARGIN_DB
+        )
         bounds = np.where(kinds >= 0, 10 ** ((problem.depth_db - margin_db) / 20), 0.0)
         task = cls(freedom, rows, kinds, places, bounds, np.where(kinds == SIDELOBE, 0, FIRM))
         bounds[kinds == POINTING] = np.maximum(1, task.levels(freedom.start)[kinds == POINTING])

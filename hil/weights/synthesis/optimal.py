@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from hil.arrays import beamwidth_deg, excitation, pattern, sidelobe_db
+from hil.arrays import beamwidth_deg, excitation, sidelobe_db
 from hil.arrays.lobes import MainLobe
 from hil.arrays.types import Complexes, Reals
+from hil.weights.band import SOLVING_STEPS, highest_in_band
 from hil.weights.synthesis.conic import solve_cones
 from hil.weights.synthesis.descent import descend
 from hil.weights.synthesis.freedom import Freedom
@@ -169,7 +170,8 @@ def _exactly(task: Minimax, engine: Engine, start: Reals) -> Reals:
 def _rank(problem: NullProblem, lobe: MainLobe, applied: Complexes) -> tuple[float, float]:
     """By how many half decibels an excitation misses the depth and the sidelobe ceiling; then its highest sidelobe."""
     weights, beam = excitation(applied), abs(problem.look_row @ applied * problem.look_field) + 1e-300
-    null = np.abs(pattern(problem.array, weights, *problem.attempted(128, 8000)[:2])).max() / beam
+    theta, phi, _ = problem.attempted(128, 8000)
+    null = highest_in_band(problem.array, weights, theta, phi, problem.offsets(0, SOLVING_STEPS)).max() / beam
     sidelobe = lobe.chart.levels(weights, lobe.sidelobes(8, 50_000)).max(initial=0) / beam
     null_db, highest_db = 20 * np.log10(np.maximum([null, sidelobe], 1e-15))
     missed = max(null_db - problem.depth_db, 0) + 100 * max(highest_db - problem.sidelobe_ceiling_db - 0.2, 0)

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.arrays import Array, Direction, excitation, pattern
-from hil.arrays.directions import split_angles
+from hil.arrays.directions import split_angles, unit_vectors
 from hil.arrays.lobes import Chart, MainLobe
+from hil.arrays.near_field import at_range, band_offsets
 from hil.arrays.patterns import checked_weights
 from hil.arrays.types import Complexes, Integers, Reals
 from hil.arrays.units import field_db
 from hil.errors import InputError, suggest
+from hil.weights.band import JUDGING_STEPS, SOLVING_STEPS, across_band, fine_offsets, highest_in_band
 from hil.weights.synthesis.sectors import Sector
 
 Control = Literal["amplitude", "phase", "complex"]
@@ -62,8 +64,14 @@ class NullProblem:
     resting: ArrayLike | None = None
     """The weights w that stand for the quiescent beam where they differ from it, as on real codes.
     What does not adapt stays at these, and changes are measured from them."""
+    range_m: float | None = None
+    """The distance from the origin of the beam's focus and of every null. When left out, the far field."""
+    bandwidth_hz: float = 0.0
+    """Nulls and sectors hold across this band, centred on the array's frequency. Their depth is the worst in it."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "array", at_range(self.array, self.range_m))
+        band_offsets(self.array, self.bandwidth_hz)
         for name, kind in (("nulls", Direction), ("sectors", Sector)):
             given = getattr(self, name)
             listed = (given,) if isinstance(given, kind) else tuple(given)
@@ -187,9 +195,41 @@ class NullProblem:
         theta, phi, targets = (np.concatenate(each) for each in zip(*parts, strict=True))
         return theta, phi, targets
 
+    def offsets(self, target: int, steps: int) -> Reals:
+        """The frequencies that stand for a target's band. A sector needs fewer, as its directions fill the gaps."""
+        steps = steps if target < len(self.nulls) else steps // SOLVING_STEPS
+        return fine_offsets(self.array, self.bandwidth_hz, steps)
+
+    def null_rows(self, per_lobe: float, most: int) -> tuple[Complexes, Reals, Integers]:
+        """The ``rows`` of the ``attempted`` points at each frequency, their wave vectors, and their targets.
+
+        The wave vectors have length 1 at the centre of the band.
+        """
+        theta, phi, targets = self.attempted(per_lobe, most // len(band_offsets(self.array, self.bandwidth_hz)))
+        rows, vectors = self.rows(theta, phi), unit_vectors(theta, phi)
+        if not self.bandwidth_hz:
+            return rows, vectors, targets
+        parts = []
+        for target in range(len(self.targets)):
+            own, offsets = targets == target, self.offsets(target, SOLVING_STEPS)
+            wide = across_band(self.array, rows[own], vectors[own], offsets).reshape(-1, self.array.elements)
+            waves = (vectors[own, None] * (1 + offsets[:, None])).reshape(-1, 3)
+            parts.append((wide, waves, np.full(len(wide), target)))
+        rows, vectors, targets = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return rows, vectors, targets
+
+    @property
+    def pointlike(self) -> bool:
+        """Whether each target is one direction at one frequency, so that nothing lies between samples."""
+        return not (self.sectors or self.bandwidth_hz)
+
     def depths_of(self, weights: ArrayLike) -> Reals:
         """Each target's highest level in dB. Sectors are sampled more finely than any solver samples them."""
-        fields = [np.abs(pattern(self.array, weights, *angles)).max() for angles in self.sample(300, 100_000)]
+        samples = self.sample(300, 100_000 // len(band_offsets(self.array, self.bandwidth_hz)))
+        fields = [
+            highest_in_band(self.array, weights, *angles, self.offsets(target, JUDGING_STEPS)).max()
+            for target, angles in enumerate(samples)
+        ]
         return field_db(fields) - field_db(pattern(self.array, weights, *split_angles(self.look)))
 
     def depth_of(self, weights: ArrayLike) -> float:

@@ -49,6 +49,8 @@ def expected_depth(
     check_errors(gain_error_db, phase_error_deg, trials)
     problem, rng = result.problem, np.random.default_rng(seed)
     rows = np.vstack([problem.look_row, *(problem.rows(*angles) for angles in problem.sample(32, 2000))])
+    if problem.bandwidth_hz:
+        rows = np.vstack([rows, problem.null_rows(32, 2000)[0]])
     terms = (rows * excitation(result.weights)).T
     depths = np.empty(trials)
     for start in range(0, trials, _BLOCK):

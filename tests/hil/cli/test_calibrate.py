@@ -78,3 +78,12 @@ def test_garbled_replies_on_both_links_do_not_spoil_a_calibration(hil_cli):
     ratios = [complex(*pair) for pair in ran.json["channel_gains"]] / bench.chain.channel_gains
     assert abs(ratios / ratios.mean() - 1).max() < 0.02
     assert ran.json["discarded_readings"] >= 2
+
+
+def test_a_dry_run_of_check_without_a_meter_claims_nothing(hil_cli):
+    with Range(4).served():
+        Path("rig.toml").write_text(Path("rig.toml").read_text().split("[meter]")[0])
+        ran = hil_cli("check", "rig.toml", "--dry-run")
+    assert "nothing was tested" in ran.out
+    assert "No fault" not in ran.out
+    assert "latched" not in ran.out
