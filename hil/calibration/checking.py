@@ -80,7 +80,10 @@ def check(
     spent, steps_s = prober.measurer, prober.durations_s[: survey_readings(prober.elements)]
     if spent.discarded > max(2, 0.02 * spent.readings):
         message = f"{spent.discarded} of {spent.readings + spent.discarded} readings failed."
-        found.faults.append(Fault("link", f"{message} Check the cables, baud, timeout_s and the meter's range."))
+        advice = "Check the cables, baud, timeout_s and the meter's range."
+        if any(each.kind == "floor" for each in prober.monitor.findings):
+            advice = "The deepest settings lie below the meter's range, so raise the level. Then check the cables."
+        found.faults.append(Fault("link", f"{message} {advice}"))
     return Checkup(
         devices={**devices, "meter": f"reads {power_dbm:.2f} dBm"},
         faults=tuple(found.faults),
