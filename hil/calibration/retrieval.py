@@ -156,10 +156,6 @@ def _starts(excitations: Complexes, powers: Reals, rng: np.random.Generator) -> 
         return np.asarray(fields * (amplitudes / (np.abs(fields) + 1e-30)))
 
     fields = amplitudes * np.exp(2j * np.pi * rng.random(amplitudes.shape))
-    # The leading eigenvector of the power-weighted probes is already near the answer when readings are plenty.
-    weights = 1 - 1 / (powers / powers.mean() + 0.3)
-    fields[:, :2] = basis @ np.linalg.eigh(adjoint @ (weights[:, None] * basis))[1][:, -1:]
-    fields = measured(fields)
     beta = _SCHEDULE.relaxation
     for _ in range(_SCHEDULE.reflections):
         projected = measured(fields)
