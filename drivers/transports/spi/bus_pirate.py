@@ -1,7 +1,7 @@
 """A Bus Pirate v3 or v4 in its binary SPI mode. Line 1 is its CS pin, and line 2 is AUX.
 
-Lines move only by the pins command, and bytes only by the bulk transfer. The other commands differ between
-versions of the firmware, or leave an open-drain CS floating.
+A frame on a driven CS goes by the write-then-read command, in one round trip. Otherwise lines move only by the pins
+command, and bytes only by the bulk transfer. Those work on every firmware, and do not leave an open-drain CS floating.
 """
 
 import time
@@ -11,7 +11,7 @@ from drivers.transports.spi.bridge import Bridge, Frame, Lines
 from hil.errors import BadReplyError
 
 SPEEDS_HZ = (30_000, 125_000, 250_000, 1_000_000, 2_000_000, 2_600_000, 4_000_000, 8_000_000)
-_ENTER_SPI, _BULK, _PINS, _SPEED, _MODE = 0x01, 0x10, 0x40, 0x60, 0x80
+_ENTER_SPI, _WRITE_THEN_READ, _BULK, _PINS, _SPEED, _MODE = 0x01, 0x04, 0x10, 0x40, 0x60, 0x80
 _POWER, _PULL_UPS, _DRIVEN, _EARLY_EDGE = 0x08, 0x04, 0x08, 0x02
 _BULK_BYTES, _BURST_BYTES = 3, 6
 """A v3 has four bytes of receive buffer, and takes the first two bytes of a burst out of it at once."""
@@ -28,6 +28,8 @@ class BusPirate(Bridge):
         self._speed = _SPEED | SPEEDS_HZ.index(speed_hz)
         self._mode = _MODE | _EARLY_EDGE * (lines.mode == 0) | _DRIVEN * (not open_drain)
         self._rest = _PINS | _POWER * power | _PULL_UPS * open_drain | (0 if lines.pulsed else 0b11)
+        self._whole_frames: bool | None = False if lines.pulsed or open_drain else None
+        """Whether write-then-read serves, or None until that is known."""
 
     def _start(self) -> None:
         self._discard(0)
@@ -68,6 +70,26 @@ class BusPirate(Bridge):
         self._commands([bytes([self._rest])])
 
     def _exchange(self, frame: Frame) -> bytes:
+        if frame.line or self._whole_frames is False:
+            return self._in_pieces(frame)
+        request = bytes([_WRITE_THEN_READ]) + len(frame.data).to_bytes(2) + frame.reply_bytes.to_bytes(2) + frame.data
+        self.link.write(request)
+        deadline = time.monotonic() + self.link.timeout_s
+        while len(self._buffer) <= frame.reply_bytes and self._fill(deadline):
+            pass
+        if self._whole_frames is None and not (self._buffer or frame.reply_bytes):
+            # Community firmware 7.1 sends a frame that reads nothing, but does not acknowledge it.
+            received = self._in_pieces(frame)
+            self._whole_frames = False
+            return received
+        if self._buffer[:1] != b"\x01" or len(self._buffer) != 1 + frame.reply_bytes:
+            raise self._failure(f"acknowledge {request.hex(' ').upper()}")
+        received, self._buffer = self._buffer[1:], b""
+        if not frame.reply_bytes:
+            self._whole_frames = True
+        return received
+
+    def _in_pieces(self, frame: Frame) -> bytes:
         sent = frame.data + b"\xff" * frame.reply_bytes
         pieces = (sent[start : start + _BULK_BYTES] for start in range(0, len(sent), _BULK_BYTES))
         transfers = [bytes([_BULK | len(piece) - 1]) + piece for piece in pieces]

@@ -31,9 +31,20 @@ FIRMATA_START = [
 ]
 
 
-def test_a_bus_pirate_writes_and_reads_with_its_supplies_off():
-    steps = [("43", "01"), ("42 12 20 14 36 43", "01 01 FF FF FF 01"), ("42 12 C0 0A FF 43", "01 01 FF FF A5 01")]
-    with expect(*script(*PIRATE_START, *steps)) as link:
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [("04 00 03 00 00 20 14 36", "01"), ("04 00 02 00 01 C0 0A", "01 A5")],
+        [
+            ("04 00 03 00 00 20 14 36", b""),
+            ("42 12 20 14 36 43", "01 01 FF FF FF 01"),
+            ("42 12 C0 0A FF 43", "01 01 FF FF A5 01"),
+        ],
+    ],
+    ids=["usual firmware", "firmware that does not acknowledge writes"],
+)
+def test_a_bus_pirate_writes_and_reads_with_its_supplies_off(steps):
+    with expect(*script(*PIRATE_START, ("43", "01"), *steps)) as link:
         bridge = started(BusPirate(link, Lines(1)))
         bridge.exchange(Frame(0, bytes.fromhex("20 14 36")))
         assert bridge.exchange(Frame(0, bytes.fromhex("C0 0A"), reply_bytes=1)) == b"\xa5"
