@@ -1,5 +1,6 @@
 """The [array] section, which rig and bench files share."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -40,6 +41,10 @@ from hil.formats.patterns.loading import PatternFiles
 from hil.formats.settings import Angles, Section, resolve
 from hil.formats.tables import read_positions
 from hil.limits import MAX_APERTURE_WAVELENGTHS, MAX_ELEMENTS, within
+
+_log = logging.getLogger(__name__)
+_LOWEST_LIKELY_HZ = 100e3
+"""A lower number was probably meant in MHz or GHz."""
 
 Count = Annotated[int, Field(ge=1, le=MAX_ELEMENTS)]
 
@@ -201,6 +206,8 @@ class ArraySection(Section):
 
     def build(self, folder: Path) -> Array:
         """The array. Files that the section names are relative to ``folder``."""
+        if self.frequency_hz < _LOWEST_LIKELY_HZ:
+            _log.warning("frequency_hz is %g, which is in hertz. For 2.4 GHz, write 2.4e9.", self.frequency_hz)
         array = self.geometry.build(self.frequency_hz, self._taper(), folder)
         within(extent_wavelengths(array), MAX_APERTURE_WAVELENGTHS, "wavelengths of aperture", "geometry")
         if isinstance(self.taper, ListedTaper):

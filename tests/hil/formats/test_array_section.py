@@ -128,3 +128,10 @@ def test_keys_that_do_not_fit_together_are_refused(tmp_path, keys, message):
     store(tmp_path / "a.hilp", build(PAIR + PATCH, tmp_path))
     with pytest.raises(hil.InputError, match=message):
         build(PAIR + keys, tmp_path)
+
+
+def test_a_frequency_in_gigahertz_draws_a_warning(caplog):
+    Bench.example(
+        "room", array={"frequency_hz": 2.4}, source=[{"direction_deg": [90, 90], "power_dbm": -80, "wanted": True}]
+    )
+    assert "For 2.4 GHz, write 2.4e9" in caplog.text
