@@ -1,7 +1,8 @@
 """The figures in docs/model.md. Seeds from 100 up were used in development, so these use 1 to 20.
 
-python benchmarks/lab_benches.py labs [SEEDS]       every lab bench with no options, beside the GA   25 CPU minutes
-python benchmarks/lab_benches.py proposals [SEEDS]  the same at 100 readings, less one proposal      15
+python benchmarks/lab_benches.py goals [SEEDS]      every lab bench with no options, beside the GA   7 CPU minutes
+python benchmarks/lab_benches.py budgets [SEEDS]    the same at 100, 200 and 300 readings            35
+python benchmarks/lab_benches.py proposals [SEEDS]  six of them, each time less one proposal         15
 python benchmarks/lab_benches.py cpu                CPU time of a reading                            1
 """
 
@@ -47,21 +48,25 @@ def over_seeds(pool, seeds, name, readings, **keys):
     return np.array(list(pool.map(partial(run, name, readings, **keys), range(1, seeds + 1)))).T
 
 
-def labs(pool, seeds=20):
+def ga_median(pool, seeds, name, readings):
     """The GA has the better of its default window and one of 45 degrees."""
-    yield ("bench", "goal", "100", "worst tenth", "200", "300", "GA, 100", "GA, 300", "most loss")
-    for name, lab in ALL.items():
-        model = {readings: over_seeds(pool, seeds, name, readings) for readings in (100, 200, 300)}
-        ga = [
-            max(np.median(over_seeds(pool, seeds, name, readings, optimizer=each)[0]) for each in ("ga", "ga wide"))
-            for readings in (100, 300)
-        ]
-        at_100, at_200, at_300 = (np.median(each[0]) for each in model.values())
-        tenth = np.percentile(model[300 if name in FREE_LABS else 100][0], 10)
-        figures = (lab.goal_db, at_100, tenth, at_200, at_300, *ga, max(each[1].max() for each in model.values()))
-        yield (name, *(f"{each:.1f}" for each in figures))
-    sinr_db = over_seeds(pool, seeds, "reference", 50)[0]
-    yield ("Reference, 50 readings", "29.0", *(f"{each:.1f}" for each in np.percentile(sinr_db, [50, 10])), *[""] * 5)
+    return max(np.median(over_seeds(pool, seeds, name, readings, optimizer=each)[0]) for each in ("ga", "ga wide"))
+
+
+def goals(pool, seeds=20):
+    yield ("bench", "readings", "goal", "median", "worst tenth", "GA", "most loss")
+    cases = [(name, 300 if name in FREE_LABS else 100, lab.goal_db) for name, lab in ALL.items()]
+    for name, readings, goal_db in [*cases, (HARD[1], 200, 29), ("Reference", 50, 29)]:
+        sinr_db, loss_db = over_seeds(pool, seeds, name, readings)
+        figures = (*np.percentile(sinr_db, [50, 10]), ga_median(pool, seeds, name, readings), loss_db.max())
+        yield (name, str(readings), str(goal_db), *(f"{each:.1f}" for each in figures))
+
+
+def budgets(pool, seeds=20):
+    yield ("median SINR", "100", "200", "300", "GA, 100", "GA, 300")
+    for name in ALL:
+        model = [np.median(over_seeds(pool, seeds, name, readings)[0]) for readings in (100, 200, 300)]
+        yield (name, *(f"{each:.1f}" for each in (*model, *(ga_median(pool, seeds, name, n) for n in (100, 300)))))
 
 
 def proposals(pool, seeds=10):
@@ -88,7 +93,7 @@ def cpu(_):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts, rows = {"labs": labs, "proposals": proposals, "cpu": cpu}, []
+    parts, rows = {"goals": goals, "budgets": budgets, "proposals": proposals, "cpu": cpu}, []
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     with ProcessPoolExecutor() as workers:
