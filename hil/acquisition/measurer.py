@@ -80,6 +80,8 @@ class Measurer:
         """Readings kept."""
         self.discarded = 0
         """Attempts that failed, or whose setting was in doubt."""
+        self.below_range = 0
+        """Those of the discarded attempts that the next one confirmed to lie below the meter's range."""
         self.monitor = Monitor(self._read_for_monitor, reference, contrast, moving)
         """What is known of whether the readings follow the codes, and whether the scene is steady."""
         self._on_reading, self._vector = on_reading, vector
@@ -87,7 +89,7 @@ class Measurer:
         self._intervals = chain(_FIRST_INTERVALS, cycle(_LATER_INTERVALS))
         self._check_at = next(self._intervals)
         self._kept_back = self._planned = 0
-        self._below_range = False
+        self._was_below = False
 
     @property
     def remaining(self) -> int:
@@ -203,14 +205,15 @@ class Measurer:
             field = read_field(cast(VectorMeter, self.meter))
             # Rounded, so that a frozen amplitude is the same number whatever the phase.
             return field, round(float(field_db(field)), 9)
-        was_below, self._below_range = self._below_range, False
+        again, self._was_below = self._was_below, False
         try:
             power_dbm = read_power(self.meter)
         except BadReplyError as error:
             # A null may lie below a detector's range. Twice in a row, on a meter that has worked, that is a bound.
-            self._below_range = error.details.get("out_of_range") == "below"
-            if not (self._below_range and was_below and self.readings):
+            self._was_below = error.details.get("out_of_range") == "below"
+            if not (self._was_below and again and self.readings):
                 raise
-            power_dbm, self._below_range = float(error.details["limit_dbm"]), False
+            power_dbm, self._was_below = float(error.details["limit_dbm"]), False
+            self.below_range += 1
             self.monitor.note_below_range(power_dbm)
         return complex(10 ** (power_dbm / 20)), power_dbm

@@ -78,12 +78,9 @@ def check(
                 examine_channels(replace(rig, array=array), prober, source, noise_db, channels, rng)
             found.add(_if_supported(channels, rig, prober))
     spent, steps_s = prober.measurer, prober.durations_s[: survey_readings(prober.elements)]
-    if spent.discarded > max(2, 0.02 * spent.readings):
-        message = f"{spent.discarded} of {spent.readings + spent.discarded} readings failed."
-        advice = "Check the cables, baud, timeout_s and the meter's range."
-        if any(each.kind == "floor" for each in prober.monitor.findings):
-            advice = "The deepest settings lie below the meter's range, so raise the level. Then check the cables."
-        found.faults.append(Fault("link", f"{message} {advice}"))
+    if (failed := spent.discarded - spent.below_range) > max(2, 0.02 * spent.readings):
+        message = f"{failed} of {spent.readings + spent.discarded} readings failed."
+        found.faults.append(Fault("link", f"{message} Check the cables, baud, timeout_s and the meter's range."))
     return Checkup(
         devices={**devices, "meter": f"reads {power_dbm:.2f} dBm"},
         faults=tuple(found.faults),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.arrays import Direction, excitation, sidelobe_db
+from hil.arrays import excitation, sidelobe_db
 from hil.errors import InputError
 from hil.quantization import Codes, Quantizer, Window, search_codes
 from hil.quantization.code_search import round_codes
@@ -107,7 +107,15 @@ def _search(problem: NullProblem, quantizer: Quantizer, window: Window, weights:
     if problem.max_sidelobe_db is not None:
         rounded = quantizer.weights(round_codes(array, quantizer, weights, look, window=window))
         rise_db = float(np.clip(problem.max_sidelobe_db - sidelobe_db(array, rounded, look) - 0.2, 0, rise_db))
-    nulls = [Direction(*angles) for angles in zip(*problem.attempted(32, 400)[:2], strict=True)]
+    responses = problem.null_rows(32, 400)[0] * problem.look_field
     return search_codes(
-        array, quantizer, weights, look, nulls, window=window, depth_db=problem.depth_db, max_sidelobe_rise_db=rise_db
+        array,
+        quantizer,
+        weights,
+        look,
+        [],
+        null_responses=responses,
+        window=window,
+        depth_db=problem.depth_db,
+        max_sidelobe_rise_db=rise_db,
     )

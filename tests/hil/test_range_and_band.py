@@ -117,3 +117,15 @@ def test_random_channel_phases_seldom_pass_for_a_curve(spread_deg):
     positions_rad = np.outer(np.pi * (np.arange(16) - 7.5), [1, 0, 0])
     gains = np.exp(1j * np.radians(spread_deg) * np.random.default_rng(1).normal(size=(100, 16)))
     assert sum(fitted_curvature(each, positions_rad, hil.Direction(90, 65), 0) is not None for each in gains) <= 3
+
+
+def test_the_search_over_codes_holds_a_null_across_the_band(hil_cli):
+    parts = 'phase = { bits = 6, sense = "delay" }\nattenuator = { bits = 6, step_db = 0.5 }\n'
+    wire = 'driver = "text"\nport = "socket://127.0.0.1:1"\nset_element = "S {element} {phase} {attenuation}"\n'
+    Path("rig.toml").write_text(f"{RIG}[controller]\n{wire}{parts}")
+    options = ["--null", "90,125", "--range-m", RANGE_M, "--bandwidth-hz", BAND_HZ, "--control", "complex"]
+    data = hil_cli("synthesize", "rig.toml", *options, "--quantized", "--json").json
+    applied = np.exp(-2j * np.pi * np.array(data["phase_codes"]) / 64) * 10 ** (
+        -np.array(data["attenuator_codes"]) / 40
+    )
+    assert worst_db(applied) < -50
