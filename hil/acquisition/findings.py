@@ -89,7 +89,7 @@ class Finding:
         return cls(
             "unsteady",
             f"The scene was not steady: readings of one setting jump up and down by {size_db:.1f} dB. A source "
-            "pulses, or the readings are mostly noise. Let the meter average for longer, or use --averages.",
+            "pulses, or the readings are mostly noise. Let the meter average for longer.",
         )
 
     @classmethod
@@ -115,6 +115,16 @@ class Finding:
             f"The scene was not steady, or a device failed: one setting read {before_db:.1f} dBm, and later "
             f"{after_db:.1f} dBm. No readings were left to find out why. The setting was sent again in full, in "
             "case the controller had restarted.",
+            codes_in_doubt=True,
+        )
+
+    @classmethod
+    def not_as_predicted(cls, expected_db: float, level_db: float) -> Self:
+        return cls(
+            "unsteady",
+            f"The last setting should read about {expected_db:.1f} dBm, but reads {level_db:.1f} dBm. The controller "
+            "may have stopped acting, or the source has changed. Run it again.",
+            codes_in_doubt=True,
         )
 
 

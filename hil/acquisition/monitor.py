@@ -132,8 +132,9 @@ class Monitor:
             if shown and self.responds:
                 self._note_verified()
 
-    def note_below_range(self, limit_dbm: float) -> None:
-        self._find(Finding.below_range(limit_dbm))
+    def note(self, finding: Finding) -> None:
+        """Take in what the caller has found by itself."""
+        self._find(finding)
 
     def conclude(self) -> None:
         """Run the tests that need no further readings. It may be called more than once."""

@@ -148,10 +148,13 @@ def adapt(
     warn_of_amplitudes(rig.quantizer, rig.array.quiescent_weights(rig.look), "the taper")
 
     widening = Widening.plan(rig, request.window, request.max_loss_db or 0.0) if request.optimizer == "model" else None
+    most_loss_db = guard_main_beam(rig, widening.spaces[-1], math.inf) if widening else worst_loss_db
+    if widening:
+        _log.info("If the null needs it, the window may widen until the worst case is %.2f dB.", most_loss_db)
     writer = None
     if log is not None:
         header["options"] = request.as_options() | {
-            "worst_loss_db": "inf" if math.isinf(worst_loss_db) else worst_loss_db
+            "worst_loss_db": "inf" if math.isinf(most_loss_db) else most_loss_db
         }
         same_file = resume is not None and Path(log).resolve() == Path(resume).resolve()
         writer = RunLogWriter(log, header, earlier, same_file=same_file)

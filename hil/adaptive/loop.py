@@ -116,7 +116,8 @@ class Loop:
         if codes == self._space.quiescent:
             return Resting(codes, "quiescent", "the quiescent setting")
         beside = "" if math.isinf(self._quiescent_dbm) else f", and the quiescent one {self._quiescent_dbm:.2f} dBm"
-        return Resting(codes, "best", "the best known setting", f": it read {power_dbm:.2f} dBm{beside}")
+        name, title = ("adapted", "the adapted setting") if self.outcome else ("best", "the best known setting")
+        return Resting(codes, name, title, f": it read {power_dbm:.2f} dBm{beside}")
 
     def estimate(self) -> Estimate | None:
         """What the optimizer has learned, as far as the readings support it."""

@@ -13,6 +13,7 @@ from hil.arrays import Direction
 from hil.arrays.near_field import at_range
 from hil.arrays.types import Complexes
 from hil.calibration import rev, survey, vector
+from hil.calibration.confirming import last_reading_finding
 from hil.calibration.estimate import DB_PER_NEPER, DEAD_BELOW, Estimate, named
 from hil.calibration.findings import readings_fault
 from hil.calibration.probing import Prober, Progress
@@ -105,16 +106,20 @@ def calibrate(
         except InputError as error:
             unsaved = str(error)
         if not calibration.rejected:
-            prober.resting = Resting(calibration.applied_to(rig).quiescent_codes(), "calibrated")
+            calibrated = calibration.applied_to(rig)
+            prober.resting = Resting(calibrated.quiescent_codes(), "calibrated")
             with suppress(BudgetSpentError):
                 power_dbm = prober.measurer.measure(prober.resting.codes, "final")
+                if finding := last_reading_finding(prober, calibrated.quantizer, model):
+                    prober.monitor.note(finding)
 
-    shortfall, spent = calibration.rejected, prober.measurer
+    late_fault = prober.monitor.fault if prober.monitor.fault and prober.monitor.fault.kind != "floor" else None
+    shortfall, spent = calibration.rejected or (late_fault and late_fault.message), prober.measurer
     if not shortfall and (uncertainty_deg := calibration.uncertainty_deg or 0) > tolerance_deg:
         shortfall = _too_unsure(uncertainty_deg, tolerance_deg, spent.readings)
     notes: tuple[str, ...] = ()
     if not calibration.rejected:
-        floor = (each.message for each in prober.monitor.findings)
+        floor = (each.message for each in prober.monitor.findings if each.kind == "floor")
         notes = (*estimate.notes, *_remarks(calibration), *wave_remarks(calibration, rig), *floor)
     for note in notes:
         _log.warning("%s", note)

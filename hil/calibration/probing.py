@@ -6,8 +6,9 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from hil.acquisition import Finding, Measurer, ReadingsError, Resting, left_latched
+from hil.acquisition import Finding, Measurer, Reading, ReadingsError, Resting, left_latched
 from hil.acquisition.measurer import planned_checks
+from hil.acquisition.monitor import Monitor
 from hil.arrays.types import Complexes, Integers
 from hil.devices import Rig
 from hil.errors import BadReplyError, DeviceError, InputError
@@ -32,11 +33,18 @@ class Prober:
         if not isinstance(budget, int | np.integer) or budget < 1:
             raise InputError(f"readings must be a whole number from 1 up, but is {budget!r}.")
         self._rig = rig
-        listener = None if on_reading is None else lambda _: on_reading(budget)
+        self.history: list[tuple[Codes, float]] = []
+        """Each reading's setting and its level in dB, with the bench's slow drift taken out."""
+
+        def listener(reading: Reading) -> None:
+            self.history.append((reading.codes, reading.power_dbm - self.monitor.drift_db()))
+            if on_reading:
+                on_reading(budget)
+
         self.measurer = Measurer(
             rig.controller, rig.meter, budget, settle_s=settle_s, on_reading=listener, vector=vector
         )
-        self.monitor = self.measurer.monitor
+        self.monitor: Monitor = self.measurer.monitor
         self.nominal = rig.controller.quantizer
         self.elements = self.nominal.elements
         self.rows = np.arange(self.elements)

@@ -92,7 +92,8 @@ def _text(run: CalibrationRun, rig: Rig, out: Path, assumed: bool) -> str:
         ("File", run.file or "not written"),
     ]
     level = "" if run.power_dbm is None else f", and reads {run.power_dbm:.2f} dBm"
-    state = f"The calibrated beam is latched{level}."
+    known = hardware_now().name != "unknown"
+    state = f"The calibrated beam is latched{level}." if known else hardware_now().sentence
     return "\n".join([_gains(calibration), "", table(rows, "<<"), state, *(_use(rig, out) if run.file else ())])
 
 

@@ -1,6 +1,7 @@
 """Finding how many sources there are, and where: rival scenes are fitted, and the evidence picks one."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -49,9 +50,11 @@ def revised(fit: Fit, rng: np.random.Generator, thorough: bool) -> Fit:
         others += [_with_one_replaced, _with_free_responses]
     proposals += [others[index] for index in rng.permutation(len(others))[:_OTHERS_TRIED]]
     for propose in proposals:
-        for rival in propose(fit, rng):
-            if rival.improve(_STEPS, fit.cost).cost < fit.cost:
-                fit = rival
+        # Readings of too few different settings may not determine a rival at all.
+        with suppress(np.linalg.LinAlgError):
+            for rival in propose(fit, rng):
+                if rival.improve(_STEPS, fit.cost).cost < fit.cost:
+                    fit = rival
     return fit
 
 
@@ -199,7 +202,7 @@ def _balanced(data: Data, scene: Scene, variances: Reals) -> Fit:
     model, powers = Model(scene, data.grid, data.settings), data.amplitudes**2
     columns = model.powers.T / data.amplitudes[:, None]
     sizes = np.linalg.norm(columns, axis=0) + 1e-300
-    shares = np.maximum(nnls(columns / sizes, data.amplitudes, maxiter=100)[0] / sizes, 0.1)
+    shares = np.maximum(nnls(columns / sizes, data.amplitudes, maxiter=1000)[0] / sizes, 0.1)
     shares[0] = np.clip(shares[0], *(np.array([0.1, 1]) * data.lowest / model.powers[0, powers.argmin()]))
     sources, variances = scene.sources.copy(), variances.copy()
     sources[:, LEVEL] += np.log(shares) / 2

@@ -1,12 +1,13 @@
 """What the fit may claim about the scene."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hil.adaptive.estimate import Estimate, Interferer
 from hil.adaptive.model.controls import Controls
-from hil.adaptive.model.fitting import CHANNEL, SCATTER
+from hil.adaptive.model.fitting import CHANNEL, SCATTER, Fit
 from hil.adaptive.model.learner import Learner
 from hil.adaptive.model.posterior import Posterior
 from hil.adaptive.model.scene import BAND, DIRECTION
@@ -97,6 +98,9 @@ def _uncertainty_deg(learner: Learner, row: int) -> float:
     first = len(fit.spreads) - 2 - scene.sources.size + row * scene.sources.shape[1] + DIRECTION
     selectors = np.zeros((len(fit.spreads), scene.dimensions))
     selectors[first : first + scene.dimensions] = np.eye(scene.dimensions)
+    if scene.established:
+        # The small steps of an established direction steady the fit, but they are no knowledge.
+        fit = Fit(fit.data, replace(scene, established=()), fit.variances).improve(1)
     prior, known = fit.posterior_factor(selectors)
     # A wide source is spread over directions, as the array sees it.
     variance = max((prior**2).sum() - (known**2).sum(), 0) + scene.sources[:, BAND].max() * (point @ point)

@@ -178,3 +178,19 @@ def test_a_pattern_from_a_deaf_controller_is_not_passed_as_sound(tmp_path):
     with served_with({"positioner": FAST_TABLE}, hardware={"deaf_from": 1}) as served:
         result = measure_beam(rig_of(served), tmp_path / "m.hilp", phi_deg=[80, 90, 100])
     assert "did not follow the codes" in result.shortfall
+
+
+@pytest.mark.parametrize("deaf_from", [58, 61, 63])
+def test_a_calibration_whose_beam_never_arrives_does_not_say_that_it_is_latched(hil_cli, deaf_from):
+    source = {"direction_deg": [90, 84], "power_dbm": -50, "wanted": True}
+    with serve(Bench.example("room", source=[source], room=None, hardware={"deaf_from": deaf_from})) as served:
+        ran = hil_cli("calibrate", served.write_rig("rig.toml"), "--seed", 1, "--out", "cal.json", "--json")
+    assert (ran.status, ran.json["hardware"]) == (4, "unknown")
+
+
+def test_a_finished_run_leaves_the_adapted_setting(hil_cli):
+    with serve(jammed()) as served:
+        ran = hil_cli(
+            "adapt", served.write_rig("rig.toml"), "--optimizer", "ga", "--readings", 60, "--seed", 1, "--json"
+        )
+    assert (ran.status, ran.json["hardware"]) == (0, "adapted")

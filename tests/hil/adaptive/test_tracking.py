@@ -109,3 +109,9 @@ def test_with_no_wanted_signal_a_still_null_is_held_without_searching_again(seed
     tracked = [each for each in readings[100:] if each.codes != result.quiescent]
     assert max(each.power_dbm for each in tracked) < result.power_before_dbm - 20
     assert {each.sinr_db for each in tracked} == {None}
+
+
+def test_with_no_interferer_the_quiescent_setting_is_held_long_after_the_search():
+    bench = Bench.reference(source=[WANTED], meter={"noise_db": 0})
+    result = hil.adapt(bench.rig(), track=True, readings=300, seed=1)
+    assert (result.improved, result.fault, result.estimate.interferers) == (False, None, ())
