@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 from hil.arrays.types import Reals
 from hil.errors import BadReplyError, InputError
 from hil.formats.settings import Section, resolve
-from hil.formats.tables.table import matching, read_table
+from hil.formats.tables.reading import Layout, read_table
+from hil.formats.tables.table import matching
 from hil.formats.tables.titles import VOLTS
 
 _log = logging.getLogger(__name__)
@@ -21,6 +22,11 @@ _STRONGEST_USUAL_DBM = 30
 """Few detectors bear more than a watt."""
 _VALUE_TITLES = frozenset({"value", "count", "counts", "adc", "adc counts", "code", "reading", "voltage", "output"})
 _POWER_TITLES = frozenset({"power", "level", "input", "input power", "input level", "pin", "p", "dbm"})
+_LAYOUT = Layout(
+    "the columns value and power_dbm",
+    lambda titles: bool(matching(titles, _VALUE_TITLES) and matching(titles, _POWER_TITLES)),
+    lambda _: "",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,16 +121,11 @@ class LawFileSection(Section):
 
     def build(self, folder: Path) -> Law:
         path = resolve(folder, self.file)
-        table = read_table(
-            path,
-            lambda titles: bool(matching(titles, _VALUE_TITLES) and matching(titles, _POWER_TITLES)),
-            "the columns value and power_dbm",
-            self.columns,
-            self.sheet,
-        )
-        value, power = table.find(_VALUE_TITLES), table.find(_POWER_TITLES)
+        table = read_table(path, _LAYOUT, self.columns, self.sheet)
+        value, power = table.find(_VALUE_TITLES, "the detector's value"), table.find(_POWER_TITLES, "the power")
         if value is None or power is None:
             raise table.error("it needs the columns value and power_dbm.")
         values = table.scaled(value, {"": 1.0, "counts": 1.0, "count": 1.0, "lsb": 1.0, **VOLTS})
         powers_dbm = table.scaled(power, {"dbm": 1.0}, default="dbm" if table.titles[power].name == "dbm" else "")
+        table.report()
         return Law.through(np.column_stack([values, powers_dbm]), str(path))

@@ -13,8 +13,9 @@ from hil.arrays.units import field_db
 from hil.errors import InputError
 from hil.formats.measured_states import Numbering, Part, read_states
 from hil.formats.tables.header import Columns
-from hil.formats.tables.table import matching, read_table
-from hil.formats.touchstone import is_touchstone
+from hil.formats.tables.reading import Layout, read_table
+from hil.formats.tables.table import matching
+from hil.formats.touchstone import is_citi, is_touchstone
 from hil.quantization import StateTable
 from hil.section import Section
 
@@ -118,10 +119,11 @@ class _Gathering(Numbering):
 def read_curves(
     path: Path, part: Part, frequency_hz: float | None, reference: Path | None, columns: Columns, sheet: str | None
 ) -> list[Curve]:
-    """One curve, or one for each element, from a table or from Touchstone files that are named by voltage."""
-    if path.is_file() and not is_touchstone(path):
+    """One curve, or one for each element, from a table, a CITI file or sweeps that are named by voltage."""
+    if path.is_file() and not is_touchstone(path) and not is_citi(path):
         needs = f"the columns voltage and {'phase_deg' if part == 'phase' else 'attenuation_db'}"
-        table = read_table(path, lambda titles: bool(matching(titles, _VOLTAGE_TITLES)), needs, columns, sheet)
+        layout = Layout(needs, lambda titles: bool(matching(titles, _VOLTAGE_TITLES)), lambda _: "")
+        table = read_table(path, layout, columns, sheet)
         if found := matching(table.titles, _CODE_TITLES):
             raise table.error(f'a curve goes by voltage. Remove or rename the column "{table.titles[found[0]].text}".')
     gathered = _Gathering(missing="skip")

@@ -9,7 +9,8 @@ from hil.digital.compass import Corrections
 from hil.errors import InputError
 from hil.files import PathLike, read_text, write_atomically
 from hil.formats.tables.export import write_csv
-from hil.formats.tables.table import Table, matching, read_table
+from hil.formats.tables.reading import Layout, read_table
+from hil.formats.tables.table import Table, matching
 
 _TITLES = ("measured_phi_deg", "true_phi_deg", "frequency_hz")
 _MEASURED, _TRUE = ("measured", "indicated"), ("true", "known", "actual")
@@ -30,16 +31,19 @@ def read_corrections(path: PathLike, heading_deg: float | None = None) -> Correc
     heading_deg
         The array's heading when the bearings were taken. A table of phi needs none.
     """
-    table = read_table(
-        path,
+    layout = Layout(
+        "the columns measured_phi_deg and true_phi_deg, or measured_bearing_deg and true_bearing_deg",
         lambda titles: all(
             matching(titles, _names(kinds, "phi") | _names(kinds, "bearing")) for kinds in (_MEASURED, _TRUE)
         ),
-        "the columns measured_phi_deg and true_phi_deg, or measured_bearing_deg and true_bearing_deg",
+        lambda _: "",
+        mapping="Retitle the columns.",
     )
+    table = read_table(path, layout)
     measured, true = (_phi_deg(table, kinds, heading_deg) for kinds in (_MEASURED, _TRUE))
-    column = table.find({"frequency", "freq"})
+    column = table.find({"frequency", "freq"}, "the frequency")
     frequencies_hz = np.empty(0) if column is None else table.scaled(column, _HERTZ, allow_empty=True)
+    table.report()
     known_hz = frequencies_hz[frequencies_hz > 0]
     if known_hz.size and known_hz.max() > 1.05 * known_hz.min():
         raise table.error("the points were measured at different frequencies. Keep a table for each frequency.")
@@ -50,9 +54,9 @@ def read_corrections(path: PathLike, heading_deg: float | None = None) -> Correc
 
 
 def _phi_deg(table: Table, kinds: tuple[str, ...], heading_deg: float | None) -> Reals:
-    if (column := table.find(_names(kinds, "phi"))) is not None:
+    if (column := table.find(_names(kinds, "phi"), f"the {kinds[0]} phi")) is not None:
         return table.degrees(column)
-    if heading_deg is None or (column := table.find(_names(kinds, "bearing"))) is None:
+    if heading_deg is None or (column := table.find(_names(kinds, "bearing"), f"the {kinds[0]} bearing")) is None:
         raise table.error("it holds compass bearings, so the rig needs heading_deg in [array].")
     return heading_deg - table.degrees(column)
 
