@@ -51,6 +51,11 @@ class Beamformer:
         """Whether mvdr or lcmv last saw a source within the pointing error of the look direction."""
         return any(band.found_wanted for band in self._bands)
 
+    @property
+    def crowded(self) -> bool:
+        """Whether the channels are too few to tell that source from its mixture with an interferer."""
+        return any(band.crowded for band in self._bands)
+
     def process(self, samples: Samples) -> Samples:
         """The output for samples of shape (channels, samples). Sub-bands hold some back until ``flush``."""
         x = np.asarray(samples)

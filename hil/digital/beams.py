@@ -70,6 +70,8 @@ class BandWeights:
         self._pointing = None
         self.found_wanted = False
         """Whether the last update saw a source within the pointing error."""
+        self.crowded = False
+        """Whether it saw that source, and as many in all as the channels can show, so that there may be more."""
         if beam.method == "power-inversion":
             if not 0 <= beam.reference < array.elements:
                 raise InputError(f"The reference must be one of the {array.elements} channels.")
@@ -107,6 +109,7 @@ class BandWeights:
             count = count_sources(matrix, values, self._covariance.snapshots)
             wanted = self._pointing.steering(vectors[:, count:])
             self.found_wanted = wanted is not None
+            self.crowded = self.found_wanted and count >= len(matrix) - 1
             if wanted is not None:
                 values[count:] = values[count:].mean()
                 whitening = vectors / np.sqrt(values + loading * values.mean())

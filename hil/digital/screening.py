@@ -13,7 +13,9 @@ _LEAST_SAMPLES = 64
 _STUDIED_SAMPLES = 4096
 _STUDY_EVERY_SAMPLES = 1 << 18
 _PILE_UP = 4
-"""Clipping puts at least this many times more values at the peak than at the next level. A clean tone gives 2.4."""
+"""Clipping puts at least this many times more values at the peak than at a level nearby. A clean tone gives 2.4."""
+_NEARBY_LEVELS = 8
+"""One level alone may be nearly empty by chance."""
 _WRONG_TYPE = "Check the sample type and its byte order, the number of channels, and the size of any header."
 
 
@@ -85,9 +87,16 @@ def _piles_up(signal: Samples) -> bool:
             below = values[values < peak]
             # A signal without noise repeats a few values exactly, and that is no clipping.
             varied = len(np.unique(below[:_STUDIED_SAMPLES].astype(np.float16))) > 64
-            if varied and count > _PILE_UP * np.count_nonzero(below >= below.max() - 1e-5 * abs(peak)):
+            if varied and count > _PILE_UP * _fullest_top_level(below, 1e-5 * abs(peak)):
                 return True
     return False
+
+
+def _fullest_top_level(values: np.ndarray, tolerance: float) -> float:
+    """The most values that any of the highest levels holds, plus the amount by which such a count scatters."""
+    levels, counts = np.unique(values, return_counts=True)
+    most = max(counts[-_NEARBY_LEVELS:].max(), counts[levels >= levels[-1] - tolerance].sum())
+    return float(most + np.sqrt(most - 1))
 
 
 def _is_wild(sizes: np.ndarray) -> bool:

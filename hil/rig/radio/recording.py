@@ -159,8 +159,16 @@ def beamform(
     seen = former.found_wanted if beam.method in ("mvdr", "lcmv") and beam.pointing_error_deg != 0 else None
     if seen is False:
         feed.warn(
-            f"No source was seen near {beam.look}. That is as it should be for a signal below the noise. A strong one "
-            "is cancelled: check its direction with hil doa, and the alignment, or raise --pointing-error-deg."
+            "No source was seen near the look direction. That is as it should be for a signal below the noise. A "
+            "strong one is cancelled: check its direction with hil doa, and the alignment, or raise "
+            "--pointing-error-deg."
+        )
+    if former.crowded:
+        channels_count = feed.array.elements
+        feed.warn(
+            f"This beam cannot be trusted if there are {channels_count} or more sources, the wanted one included. With "
+            f"{channels_count} channels, an interferer then passes for a pointing error and is not nulled. If the look "
+            f"direction and the alignment are exact, use --pointing-error-deg 0 --loading {_CROWDED_LOADING:g}."
         )
     notes = [] if beam.method == "power-inversion" else feed.alignment_notes()
     paths = writer.meta_path, writer.data_path

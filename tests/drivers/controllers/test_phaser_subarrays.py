@@ -76,3 +76,20 @@ def test_a_recording_gives_the_twin_nearest_the_analog_beam(hil_cli):
         assert hil_cli("capture", "rig.toml", "--out", "heard", "--samples", 4096).status == 0
     ran = hil_cli("doa", "rig.toml", "--recording", "heard.sigmf-meta", "--look", "-24", "--json")
     assert ran.json["angles_deg"] == pytest.approx([-28], abs=0.5)
+
+
+def test_mvdr_on_two_channels_says_that_it_cannot_be_trusted_and_its_advice_works(tmp_path):
+    look = Direction.from_broadside(20)
+    with phaser(source(20), source(-35, -45, wanted=False), receiver={"gain_db": 38}) as (rig, _):
+        usual, exact = (
+            hil.beamform(rig, tmp_path / str(n), beam=beam, samples=16384)
+            for n, beam in enumerate([hil.Beam(look), hil.Beam(look, pointing_error_deg=0, loading=0.01)])
+        )
+    assert "cannot be trusted" in " ".join(usual.intake.warnings)
+    assert not exact.intake.warnings
+    assert output_sinr_db(exact) > 20
+
+
+def test_a_strong_clean_tone_is_not_called_clipped():
+    with phaser(source(20), source(-35, -30, wanted=False)) as (rig, _):
+        assert not hil.doa(rig).intake.clipped_channels

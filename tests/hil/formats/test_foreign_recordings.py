@@ -166,3 +166,10 @@ def test_sound_samples_draw_no_warning():
     ):
         assert screened(x) == ""
     assert screened(counts(100 * noisy, float).view(complex)) == ""
+
+
+def test_a_clean_tone_is_called_clipped_only_when_it_is():
+    tone = 1290.4 * np.exp(2j * np.pi * np.random.default_rng(2).random((200, 1024)))
+    parts = counts(tone, float)
+    assert not any(Screen()(Block(row[None])).clipped for row in parts.view(complex))
+    assert all(Screen()(Block(row[None])).clipped for row in np.clip(parts[:10], -1270, 1270).view(complex))
