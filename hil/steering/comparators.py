@@ -19,6 +19,7 @@ from hil.steering.shaping import Shaping
 
 _OFFSETS = np.linspace(-1.5, 1.5, 301)
 """In beamwidths: where the error curve is computed. The halves' phase reaches 180 degrees at about 1.1."""
+_WHOLE_SPAN = np.array([[-math.inf, math.inf]] * 2)
 _COHERENCE_SIGMAS = 4.0
 """Noise alone raises the largest eigenvalue of the channels' coherence by about sqrt(channels / samples)."""
 
@@ -39,6 +40,8 @@ class Comparison:
     """The power in the sum and the difference together, which changes little across the beam."""
     usable: bool
     """False if the channels share no signal, or if the measurement lies at the end of the error curve."""
+    span: Reals
+    """The lowest and the highest sine of each axis, shape (2, 2). A source beyond them gives a false angle."""
 
 
 class Comparator(Protocol):
@@ -74,7 +77,7 @@ class Channels:
         return self._measurer.take(codes, self._meter.read_dbm)
 
     def compare(self, beam: Reals) -> Comparison:
-        rig, frame, inside = self._rig, self._frame, [True, True]
+        rig, frame, inside, span = self._rig, self._frame, [True, True], _WHOLE_SPAN.copy()
         codes = Shaping().codes(rig, frame.direction(beam), frame.axes[0])
         matrix = self._measurer.take(codes, self._meter.read_covariance)
         # For one source in white noise, the principal eigenvector is the most likely response.
@@ -85,7 +88,8 @@ class Channels:
             def phase(channels: Complexes, sides: Reals = sides) -> Reals:
                 return np.angle((channels @ (sides > 0)) * (channels @ (sides < 0)).conj())
 
-            source[axis], inside[axis] = _inverted(rig, frame, source, axis, applied, phase, float(phase(signal)))
+            measured = float(phase(signal))
+            source[axis], inside[axis], span[axis] = _inverted(rig, frame, source, axis, applied, phase, measured)
         scales = np.sqrt(matrix.diagonal().real)
         excess = np.linalg.eigvalsh(matrix / np.outer(scales, scales))[-1] - 1
         return Comparison(
@@ -95,6 +99,7 @@ class Channels:
             [float(power_db((sides @ matrix @ sides).real)) for sides in self._sides.values()],
             float(power_db(matrix.trace().real)),
             all(inside) and bool(excess > min(_COHERENCE_SIGMAS * math.sqrt(len(matrix) / self._meter.samples), 0.9)),
+            span,
         )
 
 
@@ -118,13 +123,14 @@ class SingleOutput:
     def compare(self, beam: Reals) -> Comparison:
         rig, frame, source, inside = self._rig, self._frame, beam.copy(), [True, True]
         weights, totals, cosines = Shaping().weights(rig, frame.direction(beam), frame.axes[0]), [], []
+        span = _WHOLE_SPAN.copy()
         for axis in self.axes:
             turn = np.exp(0.25j * np.pi * (Shaping().sides(rig, frame.axes[axis]) + 1))
             pair = [rig.quantizer.quantize(weights * each) for each in (turn, turn.conj())]
             fields = np.array([self._measurer.sample(codes, "probe") for codes in pair])
             applied = np.array([rig.quantizer.excitation(codes) for codes in pair])
             imbalance = float(_imbalance(fields))
-            source[axis], inside[axis] = _inverted(rig, frame, source, axis, applied, _imbalance, imbalance)
+            source[axis], inside[axis], span[axis] = _inverted(rig, frame, source, axis, applied, _imbalance, imbalance)
             totals.append(np.sum(np.abs(fields) ** 2))
             cosines.append(math.sqrt(max(1 - imbalance**2, 0)))
         differences_db = [float(power_db(total * (1 - each) / 2)) for total, each in zip(totals, cosines, strict=True)]
@@ -136,6 +142,7 @@ class SingleOutput:
             differences_db,
             float(power_db(np.mean(totals))),
             all(inside) and min(cosines) > _LEAST_COSINE,
+            span,
         )
 
 
@@ -152,17 +159,20 @@ def _inverted(
     applied: Complexes,
     curve: Callable[[Complexes], Reals],
     measured: float,
-) -> tuple[float, bool]:
-    """The sine along ``axis`` at which the model gives what was measured, and whether it gives that anywhere."""
+) -> tuple[float, bool, Reals]:
+    """The sine along ``axis`` at which the model gives what was measured.
+
+    With it come whether the model gives that anywhere, and the ends of the stretch that was searched.
+    """
     sines = np.tile(about, (len(_OFFSETS), 1))
     sines[:, axis] += _OFFSETS * frame.beamwidths(rig.array)[axis]
     sines = sines[(np.linalg.norm(sines, axis=1) <= 1) & rig.array.covers(*angles_deg(frame.vectors(sines)))]
     if len(sines) < 2:
-        return float(about[axis]), False
+        return float(about[axis]), False, about[[axis, axis]]
     values = curve(rig.array.response(*angles_deg(frame.vectors(sines))) @ applied.T)
     centre = int(np.abs(sines[:, axis] - about[axis]).argmin())
     # Only the stretch of the curve that rises through the beam's own direction has one answer.
     turns = np.flatnonzero(np.diff(values) <= 0)
     rising = slice(turns[turns < centre].max(initial=-1) + 1, turns[turns >= centre].min(initial=len(values)) + 1)
     inside = values[rising][0] < measured < values[rising][-1]
-    return float(np.interp(measured, values[rising], sines[rising, axis])), bool(inside)
+    return float(np.interp(measured, values[rising], sines[rising, axis])), bool(inside), sines[rising, axis][[0, -1]]

@@ -33,6 +33,8 @@ class Priors:
     """The share of readings that have nothing to do with the model."""
     sure: float = 0.9
     """A result with less confidence than this is called unsure."""
+    edge: float = 0.1
+    """In beamwidths. A source beyond the searched sector gives a result this near to its edge."""
 
 
 _PRIORS = Priors()
@@ -101,7 +103,7 @@ def locate_source(
     (-25, None)
     """
     beams, powers, floored = _checked(array, weights, powers_db, floor_db)
-    frame = Broadside.of(array, look)
+    frame = _frame(array, look)
     widths = frame.beamwidths(array)
     steps = np.minimum(widths / _POINTS_PER_BEAM, _WIDEST_STEP) * (1 if frame.line else 2)
     sines = frame.grid(array, steps, _reach(within_deg))
@@ -127,6 +129,8 @@ def locate_source(
         doubt = "The readings do not clearly fit one source in the searched sector. Check the source and the model."
     elif confidence < _PRIORS.sure:
         doubt = f"The direction is unsure: its probability is only {confidence:.0%}. Take more readings."
+    elif within_deg < 90 and np.linalg.norm(np.abs(best) + _PRIORS.edge * widths * (best != 0)) > _reach(within_deg):
+        doubt = "The best fit is at the edge of the searched sector, so the source may lie beyond it. Widen the search."
     if doubt:
         _log.warning("%s", doubt)
     found = frame.direction(best)
@@ -154,7 +158,7 @@ def spread_beams(
     """
     if count < FEWEST_READINGS:
         raise InputError(f"Finding a source takes at least {FEWEST_READINGS} beams, not {count}.")
-    frame, rng = Broadside.of(array, look), np.random.default_rng(seed)
+    frame, rng = _frame(array, look), np.random.default_rng(seed)
     widths = frame.beamwidths(array)
     sines = frame.grid(array, widths / 3, _reach(within_deg))
     sines = sines[rng.permutation(len(sines))[:300]]
@@ -168,6 +172,12 @@ def spread_beams(
 
     draws = (np.exp(2j * np.pi * rng.random((count, array.elements))) for _ in range(max(1, 400 // count)))
     return np.asarray(min(draws, key=confusion))
+
+
+def _frame(array: Array, look: Direction | None) -> Broadside:
+    if look is not None and not isinstance(look, Direction):
+        raise InputError(f"look must be a hil.Direction on the side that is to be searched, but is {look!r}.")
+    return Broadside.of(array, look)
 
 
 def _reach(within_deg: float) -> float:

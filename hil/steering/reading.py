@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from itertools import count as endless
+from numbers import Real
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from hil.steering.shaping import Shaping
 
 def read_beam(
     rig: Rig,
-    look: Direction | None = None,
+    look: Direction | float | None = None,
     *,
     shaping: Shaping | None = None,
     count: int | None = 1,
@@ -35,7 +36,7 @@ def read_beam(
     rig, shaping, averages, settle_s
         As for ``sweep``.
     look
-        The default is the rig's look direction.
+        A line array also takes a signed angle from broadside, in degrees. The default is the rig's look direction.
     count
         How many readings to give. None goes on until Ctrl-C.
     every_s
@@ -54,7 +55,7 @@ def read_beam(
     session, codes = Session(rig, averages, settle_s, moving=True), rig.quiescent_codes()
     if look is not None or shaping not in (None, Shaping()):
         (shaping := shaping or Shaping()).check(rig)
-        codes = shaping.codes(rig, look or rig.look, Broadside.of(rig.array, rig.look).axes[0])
+        codes = shaping.codes(rig, look_direction(rig, look), Broadside.of(rig.array, rig.look).axes[0])
     if apply:
         session.leave(codes)
     powers_dbm = []
@@ -67,6 +68,17 @@ def read_beam(
             if on_reading:
                 on_reading(time.monotonic() - started, powers_dbm[-1])
     return np.array(powers_dbm)
+
+
+def look_direction(rig: Rig, look: Direction | float | None) -> Direction:
+    """The direction that a job's ``look`` stands for."""
+    if look is None or isinstance(look, Direction):
+        return look or rig.look
+    frame = Broadside.of(rig.array, rig.look)
+    if frame.line and isinstance(look, Real):
+        return frame.at_angle(float(look))
+    angle = ", or one angle from broadside" if frame.line else ""
+    raise InputError(f"look must be a hil.Direction(theta_deg, phi_deg){angle}, but is {look!r}.")
 
 
 def check_pace(count: int | None, every_s: float) -> None:

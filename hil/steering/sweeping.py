@@ -28,6 +28,8 @@ _RIVAL_DB = 1.5
 """A lobe this near the strongest could as well be the source."""
 _GOOD_FIT = 0.9
 """The correlation of readings with their prediction, below which one source and the model do not explain them."""
+_CHANCE_SIGMAS = 4.5
+"""Noise alone correlates with a prediction by 1 / sqrt(beams) rms, and the fit takes the best of many predictions."""
 _SIDELOBE_ONLY = 0.25
 """Of the full beam's power. If no beam of the sweep gives the fitted source more, the sweep has missed it."""
 _FITTED_BEAMS = 400
@@ -202,6 +204,13 @@ def _described(
             f"The power changes by only {np.ptp(power_dbm[visible]):.1f} dB, so there is no peak. "
             "Check that the source is on, widen the sweep, or run hil check."
         )
+        notes.clear()
+    elif fit < min(_CHANCE_SIGMAS / np.sqrt(visible.sum()), _GOOD_FIT):
+        shortfall = (
+            f"The readings fit one source no better than noise would (correlation {fit:.2f}). Check that the source "
+            "is on, use --averages or smaller steps, or run hil calibrate."
+        )
+        notes.clear()
     elif missed is not None and fit > _GOOD_FIT and not shaping.difference:
         shortfall = f"The readings fit the sidelobes of a source near {missed:+.0f} degrees. Widen the sweep."
     elif shaping.difference and null_deg is None:

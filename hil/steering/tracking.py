@@ -18,7 +18,7 @@ from hil.digital import Receiver
 from hil.errors import InputError
 from hil.rig.radio.hybrid import ChannelMeter
 from hil.steering.comparators import Channels, Comparator, Comparison, SingleOutput, split_axes
-from hil.steering.reading import check_pace
+from hil.steering.reading import check_pace, look_direction
 from hil.steering.session import Session
 from hil.steering.shaping import Shaping
 
@@ -41,6 +41,8 @@ class Rules:
     """In beamwidths: how near the measurement at the look direction must be to what the search finds."""
     above_floor_db: float = 3.0
     """A source stands this far above the weakest beam of the search."""
+    repeats: int = 4
+    """Further readings of a search's strongest beam and its weakest. Noise keeps them apart once in 500 searches."""
     drop_db: float = 6.0
     """A sudden fall by more is a loss. The first sidelobe, on which a tracker could also rest, is 11 dB down."""
     memory: float = 0.8
@@ -97,7 +99,7 @@ def plot_updates(updates: Sequence[Update]) -> "Figure":
 
 def monopulse(
     rig: Rig,
-    look: Direction | None = None,
+    look: Direction | float | None = None,
     *,
     track: bool = False,
     count: int | None = None,
@@ -117,7 +119,8 @@ def monopulse(
     rig
         With subarrays, its receiver's channels are compared. Otherwise its meter is read twice for each axis.
     look
-        Where the beam points first. The default is the rig's look direction.
+        Where the beam points first. A line array also takes a signed angle from broadside, in degrees. The default
+        is the rig's look direction.
     track
         Move the beam onto the source after each update.
     count
@@ -146,6 +149,7 @@ def monopulse(
     if not _FEWEST_SAMPLES <= samples <= _MOST_SAMPLES:
         raise InputError(f"--samples must be from {_FEWEST_SAMPLES} to {_MOST_SAMPLES:,}, but is {samples}.")
     Shaping().check(rig)
+    look = look_direction(rig, look)
     frame = Broadside.of(rig.array, rig.look)
     by_channels = not single_output and "receiver" in rig.devices and bool(split_axes(rig, frame))
     meter = ChannelMeter(rig.device("receiver", Receiver), samples * averages) if by_channels else None  # type: ignore[type-abstract]
@@ -153,7 +157,7 @@ def monopulse(
     comparator = Channels(rig, frame, session.measurer, meter) if meter else SingleOutput(rig, frame, session.measurer)
     if rig.calibrated is None:
         _log.info("The rig has no calibration, so any phase error between its halves is read as an angle.")
-    follower, updates = _Follower(rig, frame, comparator, frame.sines(look or rig.look), track, search), []
+    follower, updates = _Follower(rig, frame, comparator, frame.sines(look), track, search), []
     with session.open() as measurer:
         follower.begin()
         started = time.monotonic()
@@ -197,7 +201,9 @@ class _Follower:
             return
         seen = self._comparator.compare(self._beam)
         apart = ((seen.source - found.source) / self._widths)[self._comparator.axes]
-        if np.linalg.norm(apart) > _RULES.agreement or not seen.usable:
+        # Just past its end, the error curve folds back to an angle that is wrong but near.
+        folded = ((found.source < seen.span[:, 0]) | (found.source > seen.span[:, 1])).any()
+        if np.linalg.norm(apart) > _RULES.agreement or folded or not seen.usable:
             where = " and ".join(f"{each:+.1f}" for each in self._frame.angles_deg(found.source))
             self._elsewhere = (
                 f"The strongest source is near {where} degrees, which is too far from the beam for monopulse. "
@@ -244,8 +250,17 @@ class _Follower:
         """A coarse scan, and two steps of monopulse from its strongest beam."""
         beams = self._frame.grid(self._array, _RULES.search_step * self._widths, _RULES.search_reach)
         levels_db = [self._comparator.level_db(each) for each in beams]
+        strongest, weakest = beams[int(np.argmax(levels_db))], beams[int(np.argmin(levels_db))]
         if isinstance(self._comparator, SingleOutput):
             # Channels know a signal by its coherence. A meter has only the contrast between beams, and
             # a comparison adds the noise of two readings.
-            self._floor_db = min(levels_db) + 10 * math.log10(2) + _RULES.above_floor_db
-        return self._comparator.compare(self._comparator.compare(beams[int(np.argmax(levels_db))]).source)
+            self._floor_db = self._noise_db(strongest, weakest) + 10 * math.log10(2) + _RULES.above_floor_db
+        return self._comparator.compare(self._comparator.compare(strongest).source)
+
+    def _noise_db(self, strongest: Reals, weakest: Reals) -> float:
+        """What a reading without the source may be. Noise has a strongest beam too, but not the same one again."""
+        pairs_db = [[self._comparator.level_db(each) for each in (weakest, strongest)] for _ in range(_RULES.repeats)]
+        low_db, high_db = np.transpose(pairs_db)
+        if high_db.min() > low_db.max() + _RULES.above_floor_db:
+            return float(np.median(low_db))
+        return float(np.max(pairs_db) + np.ptp(pairs_db))

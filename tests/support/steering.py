@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import hil
 from simulators import Bench
 
 WAVELENGTH_M = 299_792_458 / 10.525e9
@@ -34,3 +35,16 @@ def array_factor(steered_deg, source_deg, elements=8):
     """sin(N x) / (N sin x)."""
     x = SPACING * (sin(source_deg) - sin(np.asarray(steered_deg)))
     return np.abs(np.sinc(elements * x) / np.sinc(x))
+
+
+def noise_rig(samples, seed):
+    """A line with no source, whose meter averages so many samples of noise."""
+    rng, array = np.random.default_rng(seed), hil.Array.linear(8, spacing_wavelengths=0.5, frequency_hz=1e9)
+    return hil.Rig.from_functions(
+        array,
+        hil.Direction(0, 0),
+        set_codes=lambda *codes: None,
+        read_dbm=lambda: 10 * np.log10(rng.gamma(samples) / samples) - 90,
+        phase_bits=6,
+        sense="delay",
+    )

@@ -74,7 +74,7 @@ def test_sweep_and_read_over_the_wire(hil_cli, tmp_path):
 
 
 def test_monopulse_logs_its_track_and_says_when_it_is_lost(hil_cli, tmp_path):
-    with serve(bench(source(-22.5, last_reading=24)), over_socket=True) as served:
+    with serve(bench(source(-22.5, last_reading=32)), over_socket=True) as served:
         served.write_rig("rig.toml")
         ran = hil_cli("monopulse", "rig.toml", "--track", "--count", 4, "--csv", "t.csv", "--json")
     assert (ran.status, ran.json["hardware"], ran.json["lost"]) == (4, "quiescent", True)

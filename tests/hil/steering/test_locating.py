@@ -60,3 +60,15 @@ def test_mismatched_or_too_few_readings_are_refused():
         hil.locate_source(LINE, beams, levels_db[:7])
     with pytest.raises(hil.InputError, match="at least 4"):
         hil.locate_source(LINE, beams[:3], levels_db[:3])
+
+
+@pytest.mark.parametrize("angle", [-64, 64])
+def test_a_source_just_outside_the_sector_is_not_put_on_its_edge_with_confidence(angle):
+    rig = bench(source(angle)).rig()
+    assert "edge of the searched sector" in hil.probe(rig, seed=1).shortfall
+    assert hil.probe(rig, within_deg=75, seed=1).direction.angle_deg == pytest.approx(angle, abs=1)
+
+
+def test_a_look_that_is_no_direction_is_refused():
+    with pytest.raises(hil.InputError, match="look must be"):
+        hil.locate_source(LINE, *readings(20, 12, 1), look=20)

@@ -3,7 +3,7 @@ import pytest
 
 import hil
 from hil import Shaping
-from tests.support.steering import SPACING, array_factor, asin, bench, sin, source
+from tests.support.steering import SPACING, array_factor, asin, bench, noise_rig, sin, source
 
 both_sides = pytest.mark.parametrize("angle", [-31.4, 20.3])
 
@@ -119,3 +119,10 @@ def test_a_bad_request_is_refused_before_any_reading(options, message):
     with pytest.raises(hil.InputError, match=message):
         hil.sweep(simulated.rig(), **options)
     assert simulated.readings == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_alone_has_no_peak_and_no_grating_lobes(seed):
+    found = hil.sweep(noise_rig(16, seed), step_deg=2)
+    assert "no better than noise" in found.shortfall
+    assert found.notes == []

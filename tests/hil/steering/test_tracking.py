@@ -6,7 +6,7 @@ import pytest
 import hil
 from hil import Direction
 from hil.digital import Block, Tuning
-from tests.support.steering import SPACING, bench, sin, source
+from tests.support.steering import SPACING, bench, noise_rig, sin, source
 
 SQUARE = {"kind": "rectangular", "elements": [4, 4], "spacing_m": 0.014}
 QUARTERS = [[0, 1, 4, 5], [15, 14, 11, 10], [2, 3, 6, 7], [8, 9, 12, 13]]
@@ -98,3 +98,29 @@ def test_a_source_that_goes_off_is_lost_and_is_found_again_elsewhere():
 def test_every_element_feeds_just_one_channel(groups, message):
     with pytest.raises(hil.InputError, match=message):
         hil.Subarrays.of(groups, 4)
+
+
+@pytest.mark.parametrize("samples", [1, 4])
+def test_noise_on_a_single_output_is_not_tracked(samples):
+    runs = [hil.monopulse(noise_rig(samples, seed), track=True, count=3) for seed in range(8)]
+    assert sum(run.shortfall is None for run in runs) <= 1
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_source_just_past_the_end_of_the_error_curve_gives_no_angle(side):
+    run = hil.monopulse(bench(source(side * 8.8)).rig())
+    assert run.direction is None
+    assert "too far from the beam" in run.shortfall
+
+
+def test_a_line_takes_a_signed_angle_as_its_look():
+    rig = bench(source(-25)).rig()
+    assert hil.monopulse(rig, -22).updates[0].error_deg == pytest.approx([-3], abs=0.1)
+    assert hil.read_beam(rig, -25) == pytest.approx([-60 + 20 * np.log10(8)], abs=0.2)
+
+
+@pytest.mark.parametrize("job", [hil.read_beam, hil.monopulse])
+@pytest.mark.parametrize(("look", "geometry"), [((20, 0), None), (20, SQUARE)])
+def test_a_look_that_is_no_direction_is_refused(job, look, geometry):
+    with pytest.raises(hil.InputError, match="look must be"):
+        job(bench(geometry=geometry).rig(), look)
