@@ -156,6 +156,9 @@ class Diagnosis:
             verdict = verdict if levels.stuck_for() else self.look_for_small_response(MOST_ROUNDS)
         if verdict.responds or verdict.finding:
             return Verdict(verdict.finding, stepped=True, responds=verdict.responds)
+        if abs(levels.reference_db - level_db) > 2 * tolerance_db and codes == levels.reference:
+            # The scene went on moving during the test, which may have hidden a response.
+            return Verdict(stepped=True)
         # A source that goes off cannot raise the power of any setting, and only it can uncover a new low.
         if levels.stuck_for() and level_db > lowest_db - WIDE_DB:
             finding = Finding.frozen(level_db, levels.repeats.run)

@@ -18,6 +18,7 @@ from hil.adaptive.estimate import Estimate
 from hil.adaptive.guard import beam_loss_db
 from hil.adaptive.problem import Advising, FollowsDrift, Modelling, Optimizer, OptimizerFactory, Problem
 from hil.adaptive.request import Request
+from hil.adaptive.resuming import still_true
 from hil.adaptive.run_log import RunLog
 from hil.adaptive.widening import Widening
 from hil.devices import Rig
@@ -25,7 +26,6 @@ from hil.errors import DeviceError
 from hil.quantization import Codes, SearchSpace
 
 _log = logging.getLogger(__name__)
-_SAME_SCENE_DB = 1.0
 _FAR_OFF_DB = 3.0
 """An optimizer's choice that reads so much above a setting already read is dropped for that one."""
 _ESTIMATE_EVERY = 25
@@ -139,7 +139,9 @@ class Loop:
             with measurer.keeping_back(measurer.averages):
                 self.monitor.check(thorough=True)
             return self._concluded(quiescent, self._measure(quiescent, "final"))
-        earlier = self._still_true()
+        earlier = still_true(self._earlier, self._first_dbm, self.monitor.repeats.step_db) if self._earlier else ()
+        if self._earlier and not earlier:
+            self._best.clear()
         checks = planned_checks(min(measurer.remaining, self._request.readings or 0) // measurer.averages - 3)
         while True:
             with measurer.keeping_back(self._confirming() * measurer.averages, checks):
@@ -148,32 +150,6 @@ class Loop:
             if outcome.after_dbm <= self._target_dbm or self._spare() <= self._confirming():
                 return outcome
             checks = 0
-
-    def _still_true(self) -> Sequence[Reading]:
-        """The earlier readings since the scene last changed, as far as the quiescent setting shows."""
-        if self._earlier is None:
-            return ()
-        readings = self._earlier.readings
-        first = len(readings)
-        # Each part of a run begins with a quiescent reading, so the parts stand or fall whole.
-        for index, reading in reversed(list(enumerate(readings))):
-            if (ending := self._earlier.endings.get(index)) and ending.fault:
-                _log.warning("%d earlier readings are not used. %s", first, ending.fault)
-                break
-            if reading.stage == "quiescent":
-                if abs(reading.power_dbm - self._first_dbm) > _SAME_SCENE_DB + self.monitor.repeats.step_db:
-                    _log.warning(
-                        "The quiescent setting read %.1f dBm then and reads %.1f dBm now, so the scene has changed. "
-                        "%d earlier readings are not used.",
-                        reading.power_dbm,
-                        self._first_dbm,
-                        first,
-                    )
-                    break
-                first = index
-        if first == len(readings):
-            self._best.clear()
-        return readings[first:]
 
     def _begin_search(self, known: Sequence[tuple[Codes, float]]) -> Optimizer:
         rig, space = self._rig, self._space

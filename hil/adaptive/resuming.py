@@ -1,14 +1,43 @@
-"""Checking that a logged run can go on with this rig."""
+"""Checking that a logged run can go on with this rig, and in this scene."""
 
+import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from hil.acquisition import Reading
 from hil.adaptive.request import Request
 from hil.adaptive.run_log import RunLog
 from hil.devices import Rig
 from hil.errors import InputError
 from hil.files import PathLike
+
+_log = logging.getLogger(__name__)
+_SAME_SCENE_DB = 1.0
+"""The quiescent setting may read this differently after a pause, through drift alone."""
+
+
+def still_true(log: RunLog, quiescent_dbm: float, step_db: float) -> Sequence[Reading]:
+    """The logged readings since the scene last changed, given what the quiescent setting reads now."""
+    first = len(log.readings)
+    # Each part of a run begins with a quiescent reading, so the parts stand or fall whole.
+    for index, reading in reversed(list(enumerate(log.readings))):
+        if (ending := log.endings.get(index)) and ending.fault:
+            _log.warning("%d earlier readings are not used. %s", first, ending.fault)
+            break
+        if reading.stage == "quiescent":
+            if abs(reading.power_dbm - quiescent_dbm) > _SAME_SCENE_DB + step_db:
+                _log.warning(
+                    "The quiescent setting read %.1f dBm then and reads %.1f dBm now, so the scene has changed. "
+                    "%d earlier readings are not used.",
+                    reading.power_dbm,
+                    quiescent_dbm,
+                    first,
+                )
+                break
+            first = index
+    return log.readings[first:]
 
 
 def continued_request(path: PathLike, log: RunLog, rig: Rig, given: Request, seed: int | None) -> Request:

@@ -115,3 +115,9 @@ def test_with_no_interferer_the_quiescent_setting_is_held_long_after_the_search(
     bench = Bench.reference(source=[WANTED], meter={"noise_db": 0})
     result = hil.adapt(bench.rig(), track=True, readings=300, seed=1)
     assert (result.improved, result.fault, result.estimate.interferers) == (False, None, ())
+
+
+def test_a_fast_interferer_that_crosses_a_null_of_the_quiescent_beam_is_no_fault_of_the_rig():
+    for seed in (4, 5):
+        bench = Bench.reference(seed=seed, source=[WANTED, interferer(106.25, drift_deg=[0, 0.03])])
+        assert hil.adapt(bench.rig(), track=True, readings=300, seed=seed).fault is None
