@@ -141,4 +141,4 @@ def test_a_trace_never_replaces_a_file_and_holds_the_bytes_sent(hil_cli, tmp_pat
         assert hil_cli("weights", rig, "--apply", "--trace", "wire.jsonl").status == 0
     assert (tmp_path / "wire.1.jsonl").read_text() == "earlier"
     events = [json.loads(line) for line in (tmp_path / "wire.jsonl").read_text().splitlines()]
-    assert [each["hex"] for each in events if each.get("event") == "sent"][-1] == "42 12 08 28 01 43"
+    assert [each["hex"] for each in events if each.get("event") == "sent"][-1] == "04 00 03 00 00 08 28 01"
