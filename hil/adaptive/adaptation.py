@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -164,8 +164,7 @@ def adapt(
         rig, request, space, factory, header["seed"], listeners, earlier, widening
     )
     fault = _run(rig, loop, writer)
-    result = _result(rig, request, loop, fault, earlier, timeline, header["seed"], log)
-    return replace(result, widened=True) if result.worst_loss_db > worst_loss_db else result
+    return _result(rig, request, loop, fault, earlier, timeline, loop.space_used is not space, header["seed"], log)
 
 
 def _run(rig: Rig, loop: Loop, writer: RunLogWriter | None) -> str | None:
@@ -202,6 +201,7 @@ def _result(
     fault: str | None,
     earlier: RunLog | None,
     timeline: Timeline,
+    widened: bool,
     seed: int,
     log: PathLike | None,
 ) -> Adaptation:
@@ -228,5 +228,6 @@ def _result(
         log=None if log is None else Path(log),
         responded=loop.monitor.responds,
         window=str(loop.space_used),
+        widened=widened,
         beam_loss_db=round(beam_loss_db(rig)(outcome.codes), 2) + 0.0,
     )

@@ -113,7 +113,7 @@ def calibrate(
                 if finding := last_reading_finding(prober, calibrated.quantizer, model):
                     prober.monitor.note(finding)
 
-    late_fault = prober.monitor.fault if prober.monitor.fault and prober.monitor.fault.kind != "floor" else None
+    late_fault = readings_fault(prober.monitor)
     shortfall, spent = calibration.rejected or (late_fault.message if late_fault else None), prober.measurer
     if not shortfall and (uncertainty_deg := calibration.uncertainty_deg or 0) > tolerance_deg:
         shortfall = _too_unsure(uncertainty_deg, tolerance_deg, spent.readings)
